@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+STUBS := .venv/stm32-stubs
+EXECUTIVE := firmware/starkeel_flight/executive.py
+
+.PHONY: run test lint clean
+
+run: .venv/.installed
+	$(BIN)/starkeel run
+
+test: .venv/.test-installed
+	$(BIN)/pytest -n auto
+
+lint: .venv/.lint-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	MYPYPATH=$(STUBS):firmware $(BIN)/mypy --config-file= --strict --no-site-packages \
+		--follow-imports=silent --cache-dir=.mypy_cache/stm32 --custom-typeshed-dir=$(STUBS) $(EXECUTIVE)
+	for file in $$(find firmware -name '*.py'); do \
+		$(BIN)/mpy-cross -march=armv7emsp -o .venv/checked.mpy $$file || exit 1; done
+
+clean:
+	rm -rf .venv build .mypy_cache .pytest_cache .ruff_cache .hypothesis
+
+.venv/.installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Starkeel needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -e .
+	touch $@
+
+.venv/.test-installed: .venv/.installed
+	$(BIN)/pip install --quiet -e '.[test]'
+	touch $@
+
+# The stubs shadow CPython's own modules, so they get a folder of their own.
+.venv/.lint-installed: .venv/.installed
+	$(BIN)/pip install --quiet -e '.[lint]'
+	$(BIN)/pip install --quiet --upgrade --target $(STUBS) 'micropython-stm32-stubs==1.29.*'
+	touch $@

@@ -1,0 +1,1 @@
+"""Everything that goes on the board."""

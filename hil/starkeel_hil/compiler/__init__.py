@@ -1,0 +1,1 @@
+"""From flight Python to C, machine code and a native .mpy."""
