@@ -1,0 +1,1 @@
+"""Gyro calibration, guidance and control."""

@@ -1,0 +1,60 @@
+"""Checks and carries out the attitude system's commands. A refused command changes nothing."""
+
+from starkeel_flight import codes, packets, validation
+from starkeel_flight.attitude.modes import may_command
+from starkeel_flight.attitude.system import AttitudeSystem
+from starkeel_flight.link import Receiver
+
+
+def handle_attitude_command(command: Receiver, attitude: AttitudeSystem, prior: packets.Calibration) -> int:
+    """Returns the code for an Ack."""
+    apid = command.apid()
+    if apid == packets.Calibration.APID:
+        return _load_prior(command, prior)
+    if apid == packets.FilterSettings.APID:
+        return _start_filter(command, attitude, prior)
+    if apid == packets.ControlSettings.APID:
+        return _configure_control(command, attitude)
+    if apid == packets.SetMode.APID:
+        return _set_mode(command, attitude)
+    return codes.ACK_UNKNOWN_PACKET
+
+
+def _load_prior(command: Receiver, prior: packets.Calibration) -> int:
+    calibration = packets.Calibration()
+    if not (command.read(calibration) and validation.is_valid_calibration(calibration)):
+        return codes.ACK_INVALID
+    command.read(prior)
+    return codes.ACK_ACCEPTED
+
+
+def _start_filter(command: Receiver, attitude: AttitudeSystem, prior: packets.Calibration) -> int:
+    settings = packets.FilterSettings()
+    if not (command.read(settings) and validation.is_valid_filter(settings)):
+        return codes.ACK_INVALID
+    if attitude.mode != codes.MODE_STANDBY or not validation.is_valid_calibration(prior):
+        return codes.ACK_NOT_READY
+    command.read(attitude.estimator.settings)
+    attitude.estimator.start(prior)
+    attitude.mode = codes.MODE_OBSERVE
+    return codes.ACK_ACCEPTED
+
+
+def _configure_control(command: Receiver, attitude: AttitudeSystem) -> int:
+    settings = packets.ControlSettings()
+    if not (command.read(settings) and validation.is_valid_control(settings)):
+        return codes.ACK_INVALID
+    if attitude.mode > codes.MODE_OBSERVE:
+        return codes.ACK_NOT_READY
+    attitude.has_control = command.read(attitude.settings)
+    return codes.ACK_ACCEPTED
+
+
+def _set_mode(command: Receiver, attitude: AttitudeSystem) -> int:
+    wanted = packets.SetMode()
+    if not command.read(wanted):
+        return codes.ACK_INVALID
+    if not may_command(attitude.mode, wanted.mode, attitude.has_control):
+        return codes.ACK_NOT_READY
+    attitude.mode = wanted.mode
+    return codes.ACK_ACCEPTED

@@ -1,0 +1,69 @@
+"""Screens star tracker samples, and brings them to the body's axes and the present step."""
+
+from starkeel_flight import codes
+from starkeel_flight.attitude.covariance import BIAS, SCALE
+from starkeel_flight.attitude.ekf import Ekf
+from starkeel_flight.maths.quaternion import NO_ROTATION, Quat, rotation
+from starkeel_flight.maths.vector import ZERO, Vec3
+from starkeel_flight.packets import FilterSettings, Sense
+
+OLDEST_STEPS = 14
+_HISTORY = OLDEST_STEPS + 2
+
+
+class TrackerInput:
+    def __init__(self) -> None:
+        self.q_reference_from_body = NO_ROTATION  # the sample, as of now
+        self.variance_rad2 = 0.0
+        self._last = Quat(0.0, ZERO)
+        self._turns_rad = [ZERO] * _HISTORY  # a ring
+        self._newest = 0
+
+    def remember(self, turn_body_rad: Vec3) -> None:
+        self._newest = (self._newest + 1) % _HISTORY
+        self._turns_rad[self._newest] = turn_body_rad
+
+    def screen(self, settings: FilterSettings, sense: Sense, ekf: Ekf) -> int:
+        """Take this step's sample. Returns the event that says what is wrong with it, or zero."""
+        q = sense.q_reference_from_tracker
+        age_s = float(sense.tracker_age_us) * 1.0e-6
+        age_steps = age_s / ekf.step_s
+        if not q.is_near_unit() or not 0.0 <= age_steps <= float(OLDEST_STEPS) + 0.5:
+            return codes.EVENT_TRACKER_INVALID
+        change = q - self._last
+        self._last = q
+        # A real tracker is never the same to the last bit twice.
+        if settings.stuck_steps > 0 and change.dot(change) == 0.0:
+            return codes.EVENT_TRACKER_STUCK
+        self.q_reference_from_body = q * settings.q_tracker_from_body
+        self.variance_rad2 = settings.tracker_noise_rad * settings.tracker_noise_rad
+        if age_steps > 0.0:
+            self._bring_forward(age_steps)
+            self.variance_rad2 += _bridging_variance_rad2(ekf, age_steps)
+        return 0
+
+    def _turn_rad(self, steps_ago: int) -> Vec3:
+        return self._turns_rad[(self._newest - steps_ago) % _HISTORY]
+
+    def _bring_forward(self, age_steps: float) -> None:
+        whole = int(age_steps)
+        part = age_steps - float(whole)
+        # The last part of a step, for a rate that changes steadily.
+        turn_rad = self._turn_rad(whole)
+        since = rotation(
+            turn_rad * part + (turn_rad - self._turn_rad(whole + 1)) * (0.5 * part * (1.0 - part))
+        )
+        for steps_ago in range(whole - 1, -1, -1):
+            since *= rotation(self._turn_rad(steps_ago))
+        self.q_reference_from_body *= since
+
+
+def _bridging_variance_rad2(ekf: Ekf, age_steps: float) -> float:
+    """What the gyro's noise and the calibration's uncertainty add to a late sample, on each axis."""
+    bias_rad2_s2 = 0.0
+    for i in range(BIAS, SCALE):
+        bias_rad2_s2 += ekf.covariance.variance(i)
+    per_step_rad2 = (
+        bias_rad2_s2 * ekf.step_s * ekf.step_s / 3.0 + ekf.s_variance() * ekf.turn_body_rad.squared() / 9.0
+    )
+    return age_steps * (ekf.gyro_variance_rad2 + age_steps * per_step_rad2)

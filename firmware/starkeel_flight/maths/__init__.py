@@ -1,0 +1,1 @@
+"""Vectors, rotations, two-float numbers, time and elementary functions."""

@@ -1,0 +1,106 @@
+"""Hamilton quaternions, scalar first. q_a_from_b turns a vector's components in frame b into frame a."""
+
+from math import sqrt
+
+from starkeel_flight.maths.elementary import atan2
+from starkeel_flight.maths.vector import ZERO, Vec3
+from starkeel_flight.subset import Value
+
+
+class Quat(Value):
+    __slots__ = ("w", "v")
+
+    def __init__(self, w: float, v: Vec3) -> None:
+        self.w = w
+        self.v = v
+
+    def __add__(self, other: "Quat") -> "Quat":
+        return Quat(self.w + other.w, self.v + other.v)
+
+    def __sub__(self, other: "Quat") -> "Quat":
+        return Quat(self.w - other.w, self.v - other.v)
+
+    def __neg__(self) -> "Quat":
+        return Quat(-self.w, -self.v)
+
+    def __mul__(self, other: "Quat") -> "Quat":
+        return Quat(
+            self.w * other.w - self.v.dot(other.v),
+            other.v * self.w + self.v * other.w + self.v.cross(other.v),
+        )
+
+    def dot(self, other: "Quat") -> float:
+        return self.w * other.w + self.v.dot(other.v)
+
+    def conjugate(self) -> "Quat":
+        return Quat(self.w, -self.v)
+
+    def normalised(self) -> "Quat":
+        scale = 1.0 / sqrt(self.dot(self))
+        return Quat(self.w * scale, self.v * scale)
+
+    def is_near_unit(self) -> bool:
+        """False for a NaN too."""
+        return abs(self.dot(self) - 1.0) < 0.02
+
+    def rotate(self, vector: Vec3) -> Vec3:
+        twice = self.v.cross(vector) * 2.0
+        return vector + twice * self.w + self.v.cross(twice)
+
+    def rotation_vector_rad(self) -> Vec3:
+        """The axis times the angle, the short way round."""
+        sine = self.v.norm()
+        if sine == 0.0:
+            return ZERO
+        scale = 2.0 * atan2(sine, abs(self.w)) / sine
+        return self.v * (scale if self.w >= 0.0 else -scale)
+
+
+NO_ROTATION = Quat(1.0, ZERO)
+_NOTHING = Quat(0.0, ZERO)
+
+
+def rotation_less_one(angle_rad: Vec3) -> Quat:
+    """The quaternion of a rotation vector, minus one: a small turn keeps all its digits. Up to pi rad."""
+    s = 0.25 * angle_rad.squared()
+    cosine = 1.0 / 720.0 - s * (1.0 / 40320.0 - s * (1.0 / 3628800.0 - s * (1.0 / 479001600.0)))
+    sine = 1.0 / 5040.0 - s * (1.0 / 362880.0 - s * (1.0 / 39916800.0))
+    return Quat(
+        -s * (0.5 - s * (1.0 / 24.0 - s * cosine)),
+        angle_rad * (0.5 - 0.5 * s * (1.0 / 6.0 - s * (1.0 / 120.0 - s * sine))),
+    )
+
+
+def rotation(angle_rad: Vec3) -> Quat:
+    return NO_ROTATION + rotation_less_one(angle_rad)
+
+
+class Attitude:
+    """A quaternion that keeps what its sums round away.
+
+    A plain float32 quaternion would gain 0.01 arcsec of error with each step, more than a good gyro does.
+    """
+
+    def __init__(self) -> None:
+        self.q = NO_ROTATION
+        self.residue = _NOTHING
+
+    def set(self, q: Quat) -> None:
+        self.q = q.normalised()
+        self.residue = _NOTHING
+
+    def turn(self, angle_body_rad: Vec3) -> None:
+        q = self.q
+        step = rotation_less_one(angle_body_rad)
+        # The same sum pulls the length back to one.
+        change = q * Quat(step.w - 0.5 * (q.dot(q) - 1.0), step.v) + self.residue
+        self.q = q + change
+        self.residue = change - (self.q - q)
+
+    def angle_to_rad(self, other: Quat) -> Vec3:
+        """The turn, in body axes, from this attitude to the other."""
+        cosine = self.q.dot(other)
+        nearer = other if cosine >= 0.0 else -other
+        # conjugate(q) q has no vector part, so subtracting first changes nothing but the rounding.
+        difference = self.q.conjugate() * ((nearer - self.q) - self.residue)
+        return Quat(abs(cosine), difference.v).rotation_vector_rad()

@@ -1,0 +1,124 @@
+"""Three-vectors and 3x3 matrices."""
+
+from math import sqrt
+
+from starkeel_flight.subset import Value, inline
+
+
+class Vec3(Value):
+    __slots__ = ("x", "y", "z")
+
+    def __init__(self, x: float, y: float, z: float) -> None:
+        self.x = x
+        self.y = y
+        self.z = z
+
+    @inline
+    def __add__(self, other: "Vec3") -> "Vec3":
+        return Vec3(self.x + other.x, self.y + other.y, self.z + other.z)
+
+    @inline
+    def __sub__(self, other: "Vec3") -> "Vec3":
+        return Vec3(self.x - other.x, self.y - other.y, self.z - other.z)
+
+    @inline
+    def __neg__(self) -> "Vec3":
+        return Vec3(-self.x, -self.y, -self.z)
+
+    @inline
+    def __mul__(self, factor: float) -> "Vec3":
+        return Vec3(self.x * factor, self.y * factor, self.z * factor)
+
+    def each_times(self, other: "Vec3") -> "Vec3":
+        return Vec3(self.x * other.x, self.y * other.y, self.z * other.z)
+
+    @inline
+    def dot(self, other: "Vec3") -> float:
+        return self.x * other.x + self.y * other.y + self.z * other.z
+
+    def cross(self, other: "Vec3") -> "Vec3":
+        return Vec3(
+            self.y * other.z - self.z * other.y,
+            self.z * other.x - self.x * other.z,
+            self.x * other.y - self.y * other.x,
+        )
+
+    def squared(self) -> float:
+        return self.dot(self)
+
+    def norm(self) -> float:
+        return sqrt(self.squared())
+
+    def unit(self) -> "Vec3":
+        """The direction; zero for the zero vector."""
+        length = self.norm()
+        return self * (1.0 / length) if length > 0.0 else self
+
+    def largest(self) -> float:
+        return max(abs(self.x), max(abs(self.y), abs(self.z)))
+
+    def smallest(self) -> float:
+        return min(self.x, min(self.y, self.z))
+
+    def limited(self, limit: float) -> "Vec3":
+        """Shortened, if need be, so that no component exceeds the limit. The direction is kept."""
+        largest = self.largest()
+        return self * (limit / largest) if largest > limit else self
+
+
+ZERO = Vec3(0.0, 0.0, 0.0)
+X_AXIS = Vec3(1.0, 0.0, 0.0)
+Y_AXIS = Vec3(0.0, 1.0, 0.0)
+Z_AXIS = Vec3(0.0, 0.0, 1.0)
+AXES = (X_AXIS, Y_AXIS, Z_AXIS)
+
+
+@inline
+def vec3_at(numbers: list[float], first: int) -> Vec3:
+    return Vec3(numbers[first], numbers[first + 1], numbers[first + 2])
+
+
+@inline
+def put_vec3(numbers: list[float], first: int, vector: Vec3) -> None:
+    numbers[first] = vector.x
+    numbers[first + 1] = vector.y
+    numbers[first + 2] = vector.z
+
+
+class Mat3(Value):
+    """Its rows are x, y and z."""
+
+    __slots__ = ("x", "y", "z")
+
+    def __init__(self, x: Vec3, y: Vec3, z: Vec3) -> None:
+        self.x = x
+        self.y = y
+        self.z = z
+
+    @inline
+    def __matmul__(self, vector: Vec3) -> Vec3:
+        return Vec3(self.x.dot(vector), self.y.dot(vector), self.z.dot(vector))
+
+    def row(self, index: int) -> Vec3:
+        return self.x if index == 0 else self.y if index == 1 else self.z
+
+    def times(self, other: "Mat3") -> "Mat3":
+        columns = other.transposed()
+        return Mat3(columns @ self.x, columns @ self.y, columns @ self.z)
+
+    @inline
+    def transposed(self) -> "Mat3":
+        x = self.x
+        y = self.y
+        z = self.z
+        return Mat3(Vec3(x.x, y.x, z.x), Vec3(x.y, y.y, z.y), Vec3(x.z, y.z, z.z))
+
+    def inverse(self) -> "Mat3":
+        cofactors = self.y.cross(self.z)
+        scale = 1.0 / self.x.dot(cofactors)
+        return Mat3(
+            cofactors * scale, self.z.cross(self.x) * scale, self.x.cross(self.y) * scale
+        ).transposed()
+
+
+IDENTITY = Mat3(X_AXIS, Y_AXIS, Z_AXIS)

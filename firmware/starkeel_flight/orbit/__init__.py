@@ -1,0 +1,1 @@
+"""Orbit dynamics and the batch least-squares fit."""

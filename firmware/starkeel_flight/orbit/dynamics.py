@@ -1,0 +1,89 @@
+"""The force model, in Earth-fixed axes. The large terms are summed in two floats, the small ones in one."""
+
+from starkeel_flight.maths.vector import ZERO, Mat3, Vec3
+from starkeel_flight.maths.wide import Wide, WideVec3, wide
+from starkeel_flight.orbit import earth, sun_moon
+from starkeel_flight.orbit.atmosphere import density_kg_m3
+from starkeel_flight.orbit.gravity import Harmonics, coefficient_count
+from starkeel_flight.orbit.state import Parameters, State
+from starkeel_flight.orbit.variation import Linearisation
+from starkeel_flight.packets import Atmosphere, EarthOrientation, OrbitSettings
+
+_SECONDS_PER_CENTURY = Wide(3155759104.0, 896.0)
+
+
+class Dynamics:
+    def __init__(self) -> None:
+        self.settings = OrbitSettings()
+        self.earth = EarthOrientation()
+        self.atmosphere = Atmosphere()
+        self.harmonics = Harmonics()
+        self._drag_m_s2 = ZERO  # at a scale of one, where the acceleration was last worked out
+
+    def is_ready(self) -> bool:
+        settings = self.settings
+        has_air = settings.drag_m2_kg == 0.0 or self.atmosphere.height_m[1] > self.atmosphere.height_m[0]
+        has_gravity = settings.degree > 0 and self.harmonics.loaded >= coefficient_count(settings.degree)
+        return has_air and has_gravity and self.earth.spin_rad_s.hi > 0.0
+
+    def step_kiloinstructions(self, fine: bool) -> int:
+        """Roughly what a step of the propagator costs. Slices are cut by this, never by a clock."""
+        return 90 + coefficient_count(self.settings.degree) // 12 if fine else 45
+
+    def acceleration_m_s2(self, time_s: Wide, state: State, parameters: Parameters, fine: bool) -> WideVec3:
+        """A coarse model, with J2 alone, is enough to come near the orbit, at a fraction of the cost."""
+        total = self._oblate_gravity_m_s2(state.position_m) + earth.spin_acceleration_m_s2(self.earth, state)
+        self._drag_m_s2 = ZERO
+        return total.plus(self._perturbations_m_s2(time_s, state, parameters)) if fine else total
+
+    def _oblate_gravity_m_s2(self, r: WideVec3) -> WideVec3:
+        inverse2 = wide(1.0) / r.dot(r)
+        central = -(self.settings.gm_m3_s2 * inverse2) * inverse2.root()
+        j2 = (self.settings.j2_radius2_m2 * inverse2 * central).times(1.5)
+        equatorial = central + j2 * (r.z * r.z * inverse2).times(-5.0).plus(1.0)
+        return WideVec3(r.x * equatorial, r.y * equatorial, r.z * (equatorial + j2 + j2))
+
+    def _perturbations_m_s2(self, time_s: Wide, state: State, parameters: Parameters) -> Vec3:
+        settings = self.settings
+        r = state.position_m.rounded()
+        v = state.velocity_m_s.rounded()
+        q_earth_from_inertial = earth.q_earth_from_inertial(self.earth, time_s)
+        centuries = self.earth.epoch_centuries + time_s / _SECONDS_PER_CENTURY
+        sun_m = q_earth_from_inertial.rotate(sun_moon.sun_inertial_m(centuries))
+
+        total = earth.wobble_acceleration_m_s2(self.earth, q_earth_from_inertial, r, v)
+        total += self._orbit_axes(state).transposed() @ parameters.empirical_m_s2
+        if settings.sun_and_moon != 0:
+            moon_m = q_earth_from_inertial.rotate(sun_moon.moon_inertial_m(centuries))
+            total += sun_moon.tidal_acceleration_m_s2(r, sun_m, sun_moon.GM_SUN_M3_S2)
+            total += sun_moon.tidal_acceleration_m_s2(r, moon_m, sun_moon.GM_MOON_M3_S2)
+        if settings.radiation_m2_kg > 0.0:
+            lit_m2_kg = settings.radiation_m2_kg * sun_moon.sunlit_fraction(r, sun_m, settings.radius_m)
+            total += sun_moon.radiation_acceleration_m_s2(r, sun_m, lit_m2_kg)
+        if settings.drag_m2_kg > 0.0:
+            # The air turns with the Earth, so the Earth-fixed velocity is the airspeed.
+            self._drag_m_s2 = v * (
+                -0.5 * settings.drag_m2_kg * density_kg_m3(self.atmosphere, r, sun_m) * v.norm()
+            )
+            total += self._drag_m_s2 * (1.0 + parameters.extra_drag)
+        return total + self.harmonics.acceleration_m_s2(
+            r, settings.gm_m3_s2.hi, settings.radius_m, settings.degree
+        )
+
+    def _orbit_axes(self, state: State) -> Mat3:
+        """Its rows are the radial, along-track and cross-track directions."""
+        radial = state.position_m.rounded().unit()
+        cross_track = radial.cross(earth.inertial_velocity_m_s(self.earth, state)).unit()
+        return Mat3(radial, cross_track.cross(radial), cross_track)
+
+    def linearise(self, state: State, fine: bool, into: Linearisation) -> None:
+        """The acceleration's derivatives. Call it straight after `acceleration_m_s2` for the same state."""
+        settings = self.settings
+        into.set_gravity(state.position_m.rounded(), settings.gm_m3_s2.hi, settings.j2_radius2_m2.hi)
+        axes = self._orbit_axes(state)
+        sigma_m_s2 = settings.empirical_sigma_m_s2 if fine else ZERO
+        into.by_parameter[0] = self._drag_m_s2 * settings.drag_scale_sigma
+        into.by_parameter[1] = axes.x * sigma_m_s2.x
+        into.by_parameter[2] = axes.y * sigma_m_s2.y
+        into.by_parameter[3] = axes.z * sigma_m_s2.z
+        into.spin_rad_s = self.earth.spin_rad_s.hi

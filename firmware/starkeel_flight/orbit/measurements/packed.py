@@ -1,0 +1,82 @@
+"""A measurement in 36 bytes, for the store.
+
+Time keeps 8 ns, a position near the Earth 0.4 mm, a scalar 1e-7 and the shape of the noise 0.1 %.
+"""
+
+from starkeel_flight.maths.clock import Time
+from starkeel_flight.maths.elementary import nearest
+from starkeel_flight.maths.vector import ZERO, Mat3, Vec3
+from starkeel_flight.maths.wide import Wide, WideVec3, wide_from_int
+from starkeel_flight.orbit.measurements.record import Measurement, is_vector
+from starkeel_flight.subset import Value
+
+_KIND_MASK = 7
+_STEPS = 511.0
+_HALF_ULP = 1.0 / 16777216.0
+_FRACTION_STEPS = 268435456.0
+
+
+def _ten_bits_each(vector: Vec3, full_scale: float) -> int:
+    steps = (vector * (_STEPS / full_scale)).limited(_STEPS) if full_scale > 1.0e-30 else ZERO
+    return (nearest(steps.x) + 512) << 20 | (nearest(steps.y) + 512) << 10 | (nearest(steps.z) + 512)
+
+
+def _from_ten_bits(bits: int, full_scale: float) -> Vec3:
+    steps = Vec3(float((bits >> 20) - 512), float((bits >> 10 & 1023) - 512), float((bits & 1023) - 512))
+    return steps * (full_scale / _STEPS)
+
+
+class Packed(Value):
+    __slots__ = ("time_s", "tag", "rounded", "remainder", "weight", "first", "second")
+
+    def __init__(
+        self, time_s: int, tag: int, rounded: Vec3, remainder: int, weight: float, first: int, second: int
+    ) -> None:
+        self.time_s = time_s
+        self.tag = tag  # the nanoseconds, with the kind in their last three bits
+        self.rounded = rounded
+        self.remainder = remainder
+        self.weight = weight
+        self.first = first  # the shape's diagonal, or the value's whole part
+        self.second = second  # the rest of the shape, or the value's fraction
+
+    def kind(self) -> int:
+        return self.tag & _KIND_MASK
+
+    def time(self) -> Time:
+        return Time(self.time_s, self.tag & ~_KIND_MASK)
+
+    def unpacked(self) -> Measurement:
+        hi = self.rounded
+        lo = _from_ten_bits(self.remainder, hi.largest() * _HALF_ULP)
+        vector = WideVec3(Wide(hi.x, lo.x), Wide(hi.y, lo.y), Wide(hi.z, lo.z))
+        value = wide_from_int(self.first).plus(float(self.second) / _FRACTION_STEPS)
+        diagonal = _from_ten_bits(self.first, 1.0)
+        rest = _from_ten_bits(self.second, 1.0)
+        shape = Mat3(
+            Vec3(diagonal.x, rest.x, rest.y), Vec3(0.0, diagonal.y, rest.z), Vec3(0.0, 0.0, diagonal.z)
+        )
+        return Measurement(self.time(), self.kind(), vector, value, self.weight, shape)
+
+
+NOTHING_PACKED = Packed(0, 0, ZERO, 0, 0.0, 0, 0)
+
+
+def packed(measurement: Measurement) -> Packed:
+    vector = measurement.vector
+    rounded = vector.rounded()
+    remainder = _ten_bits_each(Vec3(vector.x.lo, vector.y.lo, vector.z.lo), rounded.largest() * _HALF_ULP)
+    weight = measurement.weight
+    if is_vector(measurement.kind):
+        shape = measurement.shape
+        diagonal = Vec3(shape.x.x, shape.y.y, shape.z.z)
+        rest = Vec3(shape.x.y, shape.x.z, shape.y.z)
+        scale = max(diagonal.largest(), rest.largest())
+        weight *= scale
+        first = _ten_bits_each(diagonal, scale)
+        second = _ten_bits_each(rest, scale)
+    else:
+        first = int(measurement.value.hi) + int(measurement.value.lo)
+        second = int((measurement.value - wide_from_int(first)).hi * _FRACTION_STEPS)
+    tag = measurement.time.ns & ~_KIND_MASK | measurement.kind
+    return Packed(measurement.time.s, tag, rounded, remainder, weight, first, second)

@@ -1,0 +1,74 @@
+"""Holds the last good orbit, and follows it through time to give a position at every step."""
+
+from math import sqrt
+
+from starkeel_flight.maths.clock import Time
+from starkeel_flight.maths.vector import AXES
+from starkeel_flight.orbit.dynamics import Dynamics
+from starkeel_flight.orbit.fit import OrbitFit, mean_motion_rad_s
+from starkeel_flight.orbit.least_squares import LeastSquares
+from starkeel_flight.orbit.propagator import Propagator
+from starkeel_flight.orbit.state import NO_NAVIGATION, NO_ORBIT, UNKNOWNS, Navigation, Orbit
+from starkeel_flight.orbit.variation import NO_VARIATION
+
+
+class Navigator:
+    def __init__(self) -> None:
+        self.fits = 0
+        self.orbit = NO_ORBIT  # at the start of its arc
+        self.equations = LeastSquares()  # for their covariance
+        self._propagator = Propagator()
+        self._measured_until_s = 0
+        self._start_sigma_m = 0.0
+        self._end_sigma_m = 0.0
+
+    def adopt(self, dynamics: Dynamics, fit: OrbitFit, measured_until_s: int) -> None:
+        """Take over from a converged fit, at the start of its propagator's last step."""
+        self.fits += 1
+        self.orbit = fit.orbit
+        self.equations.copy_root(fit.equations)
+        self._measured_until_s = measured_until_s
+        # That propagator ran before the last correction, which is small enough to carry over linearly.
+        source = fit.propagator
+        change = NO_VARIATION
+        for unknown in range(UNKNOWNS):
+            change = change.moved(source.start_variations[unknown], fit.equations.solution[unknown])
+        state = source.start.state.shifted(change.position, change.velocity)
+        self._propagator.begin(dynamics, Orbit(source.start.epoch_s, state, fit.orbit.parameters), True)
+        for unknown in range(UNKNOWNS):
+            self._propagator.end_variations[unknown] = source.start_variations[unknown]
+        self.advance(dynamics)
+
+    def is_behind(self, dynamics: Dynamics, now: Time) -> bool:
+        return self.fits > 0 and now.s >= self._propagator.end.epoch_s and self._propagator.is_sane(dynamics)
+
+    def advance(self, dynamics: Dynamics) -> None:
+        self._propagator.advance(dynamics, dynamics.settings.step_s)
+        self._start_sigma_m = self._sigma_m(dynamics, self._propagator.start.epoch_s)
+        self._end_sigma_m = self._sigma_m(dynamics, self._propagator.end.epoch_s)
+
+    def _sigma_m(self, dynamics: Dynamics, time_s: int) -> float:
+        # What the force model leaves out is not in the covariance, and it grows without measurements.
+        coasted_rad = float(max(0, time_s - self._measured_until_s)) * mean_motion_rad_s(dynamics, self.orbit)
+        unmodelled_m = dynamics.settings.model_sigma_m * (1.0 + coasted_rad)
+        return sqrt(self.variance_m2(self._propagator, Time(time_s, 0)) + unmodelled_m * unmodelled_m)
+
+    def variance_m2(self, propagator: Propagator, time: Time) -> float:
+        """The position's, summed over the axes. The propagator must have begun at this orbit's epoch."""
+        total = 0.0
+        for axis in range(3):
+            for unknown in range(UNKNOWNS):
+                self.equations.row[unknown] = propagator.variation_at(unknown, time).position.dot(AXES[axis])
+            total += self.equations.whiten()
+        return total
+
+    def navigation(self, now: Time) -> Navigation:
+        propagator = self._propagator
+        if not propagator.covers(now):
+            return NO_NAVIGATION
+        state = propagator.state_at(now)
+        share = float(now.s - propagator.start.epoch_s) / float(
+            propagator.end.epoch_s - propagator.start.epoch_s
+        )
+        sigma_m = self._start_sigma_m + share * (self._end_sigma_m - self._start_sigma_m)
+        return Navigation(state.position_m, state.velocity_m_s.rounded(), sigma_m)

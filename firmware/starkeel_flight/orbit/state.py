@@ -1,0 +1,61 @@
+"""What describes an orbit. Everything is Earth-fixed, and a velocity is relative to the turning Earth."""
+
+from starkeel_flight.maths.vector import ZERO, Vec3
+from starkeel_flight.maths.wide import WIDE_ORIGIN, WideVec3
+from starkeel_flight.subset import Value
+
+FARTHEST_M = 2.0e9
+
+# The unknowns of the fit. The last four are counted in their priors' sigmas.
+POSITION = 0
+VELOCITY = 3
+DRAG_SCALE = 6
+EMPIRICAL = 7
+UNKNOWNS = 10
+
+
+class State(Value):
+    __slots__ = ("position_m", "velocity_m_s")
+
+    def __init__(self, position_m: WideVec3, velocity_m_s: WideVec3) -> None:
+        self.position_m = position_m
+        self.velocity_m_s = velocity_m_s
+
+    def shifted(self, position_m: Vec3, velocity_m_s: Vec3) -> "State":
+        return State(self.position_m.plus(position_m), self.velocity_m_s.plus(velocity_m_s))
+
+
+class Parameters(Value):
+    """Corrections to the force model."""
+
+    __slots__ = ("extra_drag", "empirical_m_s2")
+
+    def __init__(self, extra_drag: float, empirical_m_s2: Vec3) -> None:
+        self.extra_drag = extra_drag  # the drag scale, minus one
+        self.empirical_m_s2 = empirical_m_s2  # radial, along-track, cross-track
+
+
+class Orbit(Value):
+    __slots__ = ("epoch_s", "state", "parameters")
+
+    def __init__(self, epoch_s: int, state: State, parameters: Parameters) -> None:
+        self.epoch_s = epoch_s
+        self.state = state
+        self.parameters = parameters
+
+
+class Navigation(Value):
+    """The position and velocity of the moment. A sigma of zero means that there are none yet."""
+
+    __slots__ = ("position_m", "velocity_m_s", "sigma_m")
+
+    def __init__(self, position_m: WideVec3, velocity_m_s: Vec3, sigma_m: float) -> None:
+        self.position_m = position_m
+        self.velocity_m_s = velocity_m_s
+        self.sigma_m = sigma_m  # the three axes together
+
+
+NO_STATE = State(WIDE_ORIGIN, WIDE_ORIGIN)
+NOMINAL_FORCES = Parameters(0.0, ZERO)
+NO_ORBIT = Orbit(0, NO_STATE, NOMINAL_FORCES)
+NO_NAVIGATION = Navigation(WIDE_ORIGIN, ZERO, 0.0)

@@ -1,0 +1,185 @@
+"""The orbit's share of each step: take measurements in, refit in the background, publish the position."""
+
+from math import sqrt
+
+from starkeel_flight import codes
+from starkeel_flight.maths.clock import LONGEST_S, Time
+from starkeel_flight.maths.vector import AXES
+from starkeel_flight.orbit.dynamics import Dynamics
+from starkeel_flight.orbit.first_guess import FirstGuess
+from starkeel_flight.orbit.fit import OrbitFit
+from starkeel_flight.orbit.measurements.packed import packed
+from starkeel_flight.orbit.measurements.pseudorange import PseudorangeEpoch
+from starkeel_flight.orbit.measurements.record import Measurement, measurement_from
+from starkeel_flight.orbit.navigator import Navigator
+from starkeel_flight.orbit.state import DRAG_SCALE, NO_ORBIT, NOMINAL_FORCES, Orbit
+from starkeel_flight.orbit.store import Store
+from starkeel_flight.packets import PAGE_ROWS, Ephemeris, FitReport, Observation, OrbitGuess, StorePage
+
+_MOST_PIECES = 1000
+_START_KILOINSTRUCTIONS = 400
+
+
+class OrbitSystem:
+    def __init__(self) -> None:
+        self.dynamics = Dynamics()
+        self.navigator = Navigator()
+        self.status = codes.FIT_NONE
+        self._store = Store()
+        self._pseudoranges = PseudorangeEpoch()
+        self._fit = OrbitFit()
+        self._guess = NO_ORBIT
+        self._has_guess = False
+        self._newest = Time(-LONGEST_S, 0)
+        self._fitted_until_s = -LONGEST_S
+        self._wants_fit = False
+        self._is_close = False  # the last fit converged, so the next can start from it
+        self._is_tracing = False  # the fit's propagator is on loan to `ephemeris`
+
+    def set_guess(self, guess: OrbitGuess) -> None:
+        self._guess = Orbit(guess.epoch_s, guess.state, NOMINAL_FORCES)
+        self._has_guess = True
+        self._is_close = False
+
+    def observe(self, observation: Observation) -> int:
+        if observation.time.is_before(self._newest):
+            return codes.ACK_OUT_OF_ORDER
+        self._newest = observation.time
+        if observation.kind != codes.KIND_PSEUDORANGE:
+            self._keep(measurement_from(observation))
+        else:
+            self._pseudoranges.add(observation)
+            if observation.more_follow == 0:
+                self._keep(self._pseudoranges.close())
+        return codes.ACK_ACCEPTED
+
+    def _keep(self, measurement: Measurement) -> None:
+        store = self._store
+        if measurement.weight == 0.0:
+            return
+        if store.is_full():
+            store.drop_before(measurement.time.s - self.dynamics.settings.arc_s)
+            if store.is_full():
+                store.thin()
+            # A fit under way has lost its place.
+            self._wants_fit = self._wants_fit or self.status == codes.FIT_RUNNING
+        store.add(packed(measurement))
+
+    def request_fit(self) -> None:
+        self._wants_fit = True
+        self.status = codes.FIT_RUNNING
+
+    def work(self, now: Time) -> None:
+        """One slice. Following the last good orbit comes first."""
+        dynamics = self.dynamics
+        refit_s = dynamics.settings.refit_s
+        if self.status != codes.FIT_RUNNING and 0 < refit_s <= self._newest.s - self._fitted_until_s:
+            self.request_fit()
+        budget = dynamics.settings.slice_kiloinstructions
+        for _ in range(_MOST_PIECES):
+            if budget <= 0:
+                break
+            if self.navigator.is_behind(dynamics, now):
+                self.navigator.advance(dynamics)
+                budget -= dynamics.step_kiloinstructions(True)
+            elif self.status == codes.FIT_RUNNING:
+                budget -= self._fit_piece(now)
+            else:
+                break
+
+    def _fit_piece(self, now: Time) -> int:
+        dynamics = self.dynamics
+        fit = self._fit
+        if self._wants_fit:
+            self._start_fit()
+            return _START_KILOINSTRUCTIONS
+        if fit.status == codes.FIT_RUNNING:
+            return fit.work(dynamics, self._store)
+        if fit.status != codes.FIT_CONVERGED:
+            self._fail(fit.status)
+        elif now.s >= fit.propagator.end.epoch_s and fit.propagator.is_sane(dynamics):
+            # Catch up first, so that the change of orbit leaves no step without a position.
+            fit.propagator.advance(dynamics, dynamics.settings.step_s)
+        else:
+            self.navigator.adopt(dynamics, fit, self._store.items[fit.count - 1].time_s)
+            self.status = codes.FIT_CONVERGED
+            self._is_close = True
+            self._has_guess = False
+        return dynamics.step_kiloinstructions(True)
+
+    def _start_fit(self) -> None:
+        store = self._store
+        self._wants_fit = False
+        self._is_tracing = False
+        self._fitted_until_s = self._newest.s
+        store.drop_before(self._newest.s - self.dynamics.settings.arc_s)
+        first_guess = FirstGuess()
+        orbit = self._guess if self._has_guess else self.navigator.orbit
+        if store.count < 3:
+            self._fail(codes.FIT_TOO_SHORT)
+        elif not (self._is_close or self._has_guess) and first_guess.find(self.dynamics, store):
+            self._fit.start(self.dynamics, store, first_guess.orbit, False)
+        elif self._has_guess or self.navigator.fits > 0:
+            self._fit.start(self.dynamics, store, orbit, self._is_close)
+        else:
+            is_brief = self._newest.s - store.items[0].time_s < 60
+            self._fail(codes.FIT_TOO_SHORT if is_brief else codes.FIT_NO_GUESS)
+
+    def _fail(self, status: int) -> None:
+        self.status = status
+        self._is_close = False
+        if self.dynamics.settings.refit_s > 0 and codes.FIT_POOR <= status <= codes.FIT_MANOEUVRE:
+            # No one orbit fits the whole arc. Keep its newer half, and so leave a burn behind.
+            self._store.drop_before(self._store.items[self._store.count // 2].time_s)
+
+    def ephemeris(self, time: Time, reply: Ephemeris) -> int:
+        """Propagate the last good orbit towards this time, for one slice at most."""
+        dynamics = self.dynamics
+        propagator = self._fit.propagator
+        orbit = self.navigator.orbit
+        if self.navigator.fits == 0 or self.status == codes.FIT_RUNNING:
+            return codes.ACK_NOT_READY
+        if not self._is_tracing or time.s < propagator.start.epoch_s:
+            self._is_tracing = True
+            propagator.begin(dynamics, orbit, True)
+        for _ in range(1 + dynamics.settings.slice_kiloinstructions // dynamics.step_kiloinstructions(True)):
+            if time.s < orbit.epoch_s or not propagator.is_sane(dynamics):
+                return codes.ACK_INVALID
+            if not propagator.covers(time):
+                propagator.advance(dynamics, dynamics.settings.step_s)
+        if not propagator.covers(time):
+            return codes.ACK_BUSY
+        reply.state = propagator.state_at(time)
+        reply.sigma_m = sqrt(self.navigator.variance_m2(propagator, time))
+        return codes.ACK_ACCEPTED
+
+    def report(self, report: FitReport) -> None:
+        fit = self._fit
+        report.status = self.status
+        report.passes = fit.passes
+        report.fitted = fit.count
+        report.rejected = fit.residuals.rejected
+        report.thinned = self._store.thinned
+        report.ranges_rejected = self._pseudoranges.rejected
+        report.ranges_unused = self._pseudoranges.unused
+        report.residual_rms_m = fit.residuals.rms_m()
+        report.noise_scale = fit.residuals.noise_scale()
+        report.orbit = self.navigator.orbit
+        equations = self.navigator.equations
+        at = 0
+        for row in range(DRAG_SCALE):
+            for column in range(row, DRAG_SCALE):
+                report.covariance[at] = equations.covariance(row, column)
+                at += 1
+        settings = self.dynamics.settings
+        for i in range(4):
+            prior = settings.drag_scale_sigma if i == 0 else settings.empirical_sigma_m_s2.dot(AXES[i - 1])
+            report.parameter_sigma[i] = prior * sqrt(equations.covariance(DRAG_SCALE + i, DRAG_SCALE + i))
+
+    def page(self, first: int, page: StorePage) -> None:
+        page.stored = self._store.count
+        for row in range(PAGE_ROWS):
+            index = max(0, min(first + row, self._store.count - 1))
+            page.time[row] = self._store.items[index].time()
+            page.kind[row] = self._store.items[index].kind()
+            page.residual_sigmas[row] = self._fit.residuals.sizes[index]
