@@ -1,0 +1,137 @@
+"""Commands and replies over a target's bytes, with retries. Every wait has a limit."""
+
+import hashlib
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from starkeel_flight import codes, packets
+from starkeel_flight.link import COUNT_MASK
+from starkeel_flight.subset import Packet
+from starkeel_hil.dictionary import PACKETS, layout, names_of
+from starkeel_hil.errors import TargetError
+from starkeel_hil.framing import Deframer, SpacePacket
+from starkeel_hil.targets.base import Target
+
+Listener = Callable[[SpacePacket, SpacePacket], None]
+
+_ATTEMPTS = 12
+_ACCEPTED = layout(packets.Ack).pack(code=codes.ACK_ACCEPTED)
+# These concern the executive and its clock. They say nothing of the flight code's results.
+_UNRECORDED = {packets.HealthQuery.APID, packets.ClockSettings.APID, packets.Stop.APID}
+# Erasing a sector of flash takes up to 2 s, and there are two copies.
+_SAVE_PATIENCE_S = 8.0
+
+
+class RefusedError(TargetError):
+    """The flight code answered a command with an Ack that says no."""
+
+    def __init__(self, target: str, command: str, code: int) -> None:
+        super().__init__(f"{target} refused {command}: {names_of('ACK').get(code, code)}")
+        self.code = code
+
+
+class Link:
+    def __init__(self, target: Target) -> None:
+        self.target = target
+        self.listeners: list[Listener] = []
+        """Each is told of every deterministic exchange."""
+        self.retries = 0
+        self.unasked: deque[SpacePacket] = deque()
+        """Telemetry that the target sent on its own clock."""
+        self.on_own_clock = False
+        self._deframer = Deframer()
+        self._sequence = 0
+        self._digest = hashlib.sha256()
+
+    @property
+    def frames_rejected(self) -> int:
+        return self._deframer.rejected
+
+    def digest(self) -> str:
+        """A hash of the deterministic replies so far."""
+        return self._digest.hexdigest()
+
+    def connect(self, build: int) -> None:
+        """Make sure that the target runs this build, and start it afresh."""
+        self.target.send(b"\0\0")  # wakes an executive that waits for a host
+        found = int(self.health()["build"])
+        if found != build:
+            raise TargetError(
+                f"{self.target.name} runs build {found:07x}, but this flight code is build {build:07x}: "
+                "run `starkeel deploy`"
+            )
+        self.command(packets.Restart)
+
+    def health(self) -> Any:
+        return self.query(packets.HealthQuery, packets.Health)
+
+    def command(self, kind: type[Packet], **fields: Any) -> None:
+        self.request(kind, layout(kind).pack(**fields), packets.Ack)
+
+    def query(self, kind: type[Packet], reply: type[Packet], **fields: Any) -> Any:
+        return layout(reply).unpack(self.request(kind, layout(kind).pack(**fields), reply))
+
+    def request(self, kind: type[Packet], payload: bytes, expected: type[Packet]) -> bytes:
+        """The payload of the reply, which must be of the expected kind and no refusal."""
+        reply = self.exchange(kind.APID, payload)
+        if reply.apid == packets.Ack.APID and len(reply.payload) == 4 and reply.payload != _ACCEPTED:
+            code = int.from_bytes(reply.payload)
+            if code == codes.ACK_NOT_READY and kind in (
+                packets.Sense,
+                packets.OrbitStep,
+                packets.Observation,
+            ):
+                raise TargetError(f"{self.target.name} has lost its settings: it was reset")
+            raise RefusedError(self.target.name, kind.__name__, code)
+        if reply.apid != expected.APID or len(reply.payload) != layout(expected).size:
+            raise TargetError(
+                f"{self.target.name} answered {kind.__name__} with something other than {expected.__name__}"
+            )
+        return reply.payload
+
+    def exchange(self, apid: int, payload: bytes) -> SpacePacket:
+        """Send a command until its reply comes. The flight code carries out a repeated one only once."""
+        command = self.numbered(apid, payload)
+        frame = command.frame()
+        patience_s = _SAVE_PATIENCE_S if apid == packets.SaveCalibration.APID else self.target.patience_s
+        started = time.monotonic()
+        for attempt in range(_ATTEMPTS):
+            self.target.send(frame)
+            reply = self._await(command.sequence, patience_s)
+            if reply is not None:
+                self.retries += attempt
+                if apid not in _UNRECORDED:
+                    self.publish(command, reply)
+                return reply
+            if time.monotonic() - started > self.target.silence_s:
+                break
+        name = PACKETS[apid].__name__ if apid in PACKETS else f"APID {apid}"
+        raise TargetError(f"{self.target.name} does not answer {name}{self.target.diagnosis()}")
+
+    def numbered(self, apid: int, payload: bytes) -> SpacePacket:
+        self._sequence = (self._sequence + 1) & COUNT_MASK
+        return SpacePacket(apid, self._sequence, payload, True)
+
+    def publish(self, command: SpacePacket, reply: SpacePacket) -> None:
+        self._digest.update(reply.apid.to_bytes(2) + reply.payload)
+        for listener in self.listeners:
+            listener(command, reply)
+
+    def listen(self, timeout_s: float) -> list[SpacePacket]:
+        """Whatever packets come next."""
+        return self._deframer.feed(self.target.receive(timeout_s))
+
+    def _await(self, sequence: int, patience_s: float) -> SpacePacket | None:
+        deadline = time.monotonic() + patience_s
+        while data := self.target.receive(patience_s):
+            reply = None
+            for packet in self._deframer.feed(data):
+                if self.on_own_clock and packet.apid == packets.Telemetry.APID:
+                    self.unasked.append(packet)
+                elif packet.sequence == sequence and not packet.is_command:
+                    reply = packet
+            if reply is not None or time.monotonic() > deadline:
+                return reply
+        return None

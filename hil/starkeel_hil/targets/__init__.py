@@ -1,0 +1,1 @@
+"""The places where the flight code can run."""

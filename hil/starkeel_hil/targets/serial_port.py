@@ -1,0 +1,62 @@
+"""A board, or anything else that pyserial can open."""
+
+import serial
+
+from starkeel_hil.errors import TargetError
+from starkeel_hil.targets.base import Target
+
+BAUD = 115200
+_WRITE_TIMEOUT_S = 2.0
+_TAIL_BYTES = 1000
+
+
+class SerialTarget(Target):
+    has_executive = True
+
+    def __init__(self, port: str) -> None:
+        self.name = port
+        self._tail = b""
+        try:
+            self.port = serial.serial_for_url(
+                port, BAUD, timeout=self.patience_s, write_timeout=_WRITE_TIMEOUT_S
+            )
+        except (OSError, ValueError) as error:
+            raise TargetError(f"cannot open {port}: {error}") from None
+
+    def send(self, data: bytes) -> None:
+        try:
+            self.port.write(data)
+        except OSError as error:
+            raise self._lost(error) from None
+
+    def receive(self, timeout_s: float) -> bytes:
+        port = self.port
+        try:
+            if port.timeout != timeout_s:
+                port.timeout = timeout_s
+            data = port.read(1)
+            waiting = port.in_waiting
+            data += port.read(waiting) if waiting else b""
+        except OSError as error:
+            raise self._lost(error) from None
+        self._tail = (self._tail + data)[-_TAIL_BYTES:]
+        return data
+
+    def last_words(self) -> str:
+        """The end of a traceback, if MicroPython has just printed one."""
+        _, found, text = self._tail.rpartition(b"Traceback")
+        lines = [line.strip() for line in text.decode("ascii", "replace").splitlines()]
+        errors = [index for index, line in enumerate(lines) if "Error" in line]
+        return f": {lines[errors[0]]!a} ({lines[errors[0] - 1]!a})" if found and errors else ""
+
+    def diagnosis(self) -> str:
+        return (
+            self.last_words()
+            or ": is Starkeel deployed on it? Press its reset button, or try `starkeel doctor`"
+        )
+
+    def _lost(self, error: OSError) -> TargetError:
+        return TargetError(f"lost the link to {self.name} ({error})")
+
+    def close(self) -> None:
+        self.port.close()
