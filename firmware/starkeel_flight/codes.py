@@ -12,6 +12,7 @@ ACK_STORAGE_FAILED = 6
 # Sense.present, bits
 HAS_GYRO = 1
 HAS_TRACKER = 2
+HAS_WHEELS = 4
 
 # Telemetry.mode
 MODE_STANDBY = 0  # waiting for the filter's settings
@@ -35,6 +36,7 @@ EVENT_GYRO_STUCK = 0x0200
 EVENT_BIAS_STEP = 0x0400
 EVENT_TORQUE_LIMITED = 0x0800
 EVENT_WHEEL_SATURATED = 0x1000
+EVENT_NO_SAMPLES = 0x2000
 
 # Observation.kind
 KIND_POSITION = 0

@@ -6,9 +6,9 @@ Only the executive knows the clock, the heap and the flash. What it measures goe
 from starkeel_flight import codes, packets, validation
 from starkeel_flight.attitude.commands import handle_attitude_command
 from starkeel_flight.attitude.system import AttitudeSystem
-from starkeel_flight.link import TELECOMMAND, Receiver, Sender
+from starkeel_flight.link import REPLIED, TELECOMMAND, Receiver, Sender
 from starkeel_flight.maths.clock import EPOCH
-from starkeel_flight.orbit.commands import REPLIED, handle_orbit_command
+from starkeel_flight.orbit.commands import handle_orbit_command
 from starkeel_flight.orbit.system import OrbitSystem
 from starkeel_flight.subset import reset
 
@@ -62,7 +62,7 @@ class Core:
     def acknowledge(self, out: bytearray, code: int) -> int:
         ack = packets.Ack()
         ack.code = code
-        self._sender.load(ack, 0, self._receiver.count())
+        self._sender.answer(self._receiver, ack)
         return self._sender.frame(out)
 
     def note_heap(self, used_bytes: int, growth_bytes: int, refusals: int) -> None:
@@ -80,7 +80,7 @@ class Core:
         self._health.build = build
         self._health.has_calibration = int(validation.is_valid_calibration(self._calibration))
         self._health.frames_rejected = self._receiver.frames_rejected
-        self._sender.load(self._health, 0, self._receiver.count())
+        self._sender.answer(self._receiver, self._health)
         return self._sender.frame(out)
 
     def frame_calibration(self, out: bytearray) -> int:
@@ -109,7 +109,7 @@ class Core:
             return self._prepare_save(out)
         if command.apid() == packets.ClockSettings.APID:
             return self.acknowledge(out, self._set_clock())
-        code = handle_attitude_command(command, self._attitude, self._calibration)
+        code = handle_attitude_command(command, self._attitude, self._calibration, self._sender)
         if code == codes.ACK_UNKNOWN_PACKET:
             code = handle_orbit_command(command, self._orbit, self._sender)
         return self._sender.frame(out) if code == REPLIED else self.acknowledge(out, code)

@@ -1,6 +1,6 @@
 """The wire: CCSDS Space Packets that end in a CRC-16, each in a COBS frame between zero bytes."""
 
-from starkeel_flight.subset import Packet
+from starkeel_flight.subset import Packet, fast
 
 HEADER_BYTES = 6
 CRC_BYTES = 2
@@ -13,7 +13,10 @@ APID_MASK = 0x07FF
 UNSEGMENTED = 0xC000
 COUNT_MASK = 0x3FFF
 
+REPLIED = -1  # in place of an Ack's code, when a command has its own reply
 
+
+@fast
 def crc16(data: bytearray, length: int) -> int:
     """CRC-16/CCITT-FALSE, the CCSDS packet error control, a byte at a time without a table."""
     crc = 0xFFFF
@@ -114,6 +117,11 @@ class Sender:
         packet.write(self._packet, HEADER_BYTES)
         _put16(self._packet, crc_at, crc16(self._packet, crc_at))
 
+    def answer(self, command: Receiver, packet: Packet) -> int:
+        self.load(packet, 0, command.count())
+        return REPLIED
+
+    @fast
     def frame(self, out: bytearray) -> int:
         """Write the frame and return its length. Each zero becomes the distance to the next."""
         length = self._length

@@ -137,6 +137,15 @@ class Sense(Packet):
         self.wheel_speed_rad_s = ZERO
 
 
+class CovarianceQuery(Packet):
+    """The reply is CovarianceColumn."""
+
+    APID = 0x16
+
+    def __init__(self) -> None:
+        self.index = 0
+
+
 class OrbitSettings(Packet):
     """The force model and the fit. It empties the store, and gravity must be uploaded after it."""
 
@@ -313,6 +322,16 @@ class Telemetry(Packet):
         self.fit_status = 0
         self.fits_converged = 0
         self.navigation = NO_NAVIGATION
+
+
+class CovarianceColumn(Packet):
+    """One column of U and one element of D, of the filter's covariance U D U'."""
+
+    APID = 0x111
+
+    def __init__(self) -> None:
+        self.diagonal = 0.0
+        self.column = [0.0] * (3 + CALIBRATION_STATES)
 
 
 class OrbitTelemetry(Packet):

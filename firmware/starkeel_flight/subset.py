@@ -21,8 +21,13 @@ def measured(function: "Function") -> "Function":
     return function
 
 
+def fast(function: "Function") -> "Function":
+    """Compile a function for speed. The compiler otherwise favours small code."""
+    return function
+
+
 def inline(function: "Function") -> "Function":
-    """Expand a function at every call. The compiler otherwise favours small code."""
+    """Expand a function at every call."""
     return function
 
 

@@ -45,6 +45,9 @@ class Cost(NamedTuple):
         return Cost(*map(max, self, other))
 
 
+NO_COST = Cost()
+
+
 @cache
 def _meter_library() -> tuple[FFI, Any]:
     ffi = FFI()

@@ -6,6 +6,7 @@ code in SRAM, where MicroPython loads it. docs/performance.md lists the assumpti
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import capstone
 import numpy as np
@@ -99,5 +100,5 @@ def cost_table(code: bytes) -> NDArray[np.uint8]:
     return table
 
 
-def milliseconds(cycles: float, clock_hz: float = CLOCK_HZ) -> float:
-    return 1e3 * cycles / clock_hz
+def milliseconds(cycles: Any) -> Any:
+    return 1e3 * cycles / CLOCK_HZ

@@ -1,6 +1,7 @@
 """Commands and replies over a target's bytes, with retries. Every wait has a limit."""
 
 import hashlib
+import itertools
 import time
 from collections import deque
 from collections.abc import Callable
@@ -16,7 +17,8 @@ from starkeel_hil.targets.base import Target
 
 Listener = Callable[[SpacePacket, SpacePacket], None]
 
-_ATTEMPTS = 12
+_MOST_RETRIES = 50  # for a target in this process, which answers at once or never
+_START_UP_S = 10.0
 _ACCEPTED = layout(packets.Ack).pack(code=codes.ACK_ACCEPTED)
 # These concern the executive and its clock. They say nothing of the flight code's results.
 _UNRECORDED = {packets.HealthQuery.APID, packets.ClockSettings.APID, packets.Stop.APID}
@@ -32,17 +34,23 @@ class RefusedError(TargetError):
         self.code = code
 
 
+class ResetError(TargetError):
+    """The target has started again in the middle of a run."""
+
+
 class Link:
     def __init__(self, target: Target) -> None:
         self.target = target
         self.listeners: list[Listener] = []
         """Each is told of every deterministic exchange."""
+        self.exchanges = 0
         self.retries = 0
-        self.unasked: deque[SpacePacket] = deque()
-        """Telemetry that the target sent on its own clock."""
-        self.on_own_clock = False
+        self.on_tick: Callable[[SpacePacket], None] | None = None
+        """While the target runs on its own clock, this is given each Telemetry, in its turn among the replies."""
+        self._arrived: deque[SpacePacket] = deque()
         self._deframer = Deframer()
         self._sequence = 0
+        self._has_heard = False
         self._digest = hashlib.sha256()
 
     @property
@@ -55,7 +63,7 @@ class Link:
 
     def connect(self, build: int) -> None:
         """Make sure that the target runs this build, and start it afresh."""
-        self.target.send(b"\0\0")  # wakes an executive that waits for a host
+        self.target.send(b"\0\0\0")  # wakes an executive that waits for a host
         found = int(self.health()["build"])
         if found != build:
             raise TargetError(
@@ -67,10 +75,10 @@ class Link:
     def health(self) -> Any:
         return self.query(packets.HealthQuery, packets.Health)
 
-    def command(self, kind: type[Packet], **fields: Any) -> None:
+    def command(self, kind: type[Packet], /, **fields: Any) -> None:
         self.request(kind, layout(kind).pack(**fields), packets.Ack)
 
-    def query(self, kind: type[Packet], reply: type[Packet], **fields: Any) -> Any:
+    def query(self, kind: type[Packet], reply: type[Packet], /, **fields: Any) -> Any:
         return layout(reply).unpack(self.request(kind, layout(kind).pack(**fields), reply))
 
     def request(self, kind: type[Packet], payload: bytes, expected: type[Packet]) -> bytes:
@@ -83,7 +91,7 @@ class Link:
                 packets.OrbitStep,
                 packets.Observation,
             ):
-                raise TargetError(f"{self.target.name} has lost its settings: it was reset")
+                raise ResetError(f"{self.target.name} has lost its settings: it was reset")
             raise RefusedError(self.target.name, kind.__name__, code)
         if reply.apid != expected.APID or len(reply.payload) != layout(expected).size:
             raise TargetError(
@@ -95,43 +103,47 @@ class Link:
         """Send a command until its reply comes. The flight code carries out a repeated one only once."""
         command = self.numbered(apid, payload)
         frame = command.frame()
-        patience_s = _SAVE_PATIENCE_S if apid == packets.SaveCalibration.APID else self.target.patience_s
-        started = time.monotonic()
-        for attempt in range(_ATTEMPTS):
-            self.target.send(frame)
-            reply = self._await(command.sequence, patience_s)
+        target = self.target
+        patience_s = _SAVE_PATIENCE_S if apid == packets.SaveCalibration.APID else target.patience_s
+        deadline = time.monotonic() + (target.silence_s if self._has_heard else _START_UP_S)
+        for attempt in itertools.count():
+            target.send(frame)
+            reply = self.await_reply(command.sequence, patience_s)
             if reply is not None:
-                self.retries += attempt
+                self.retries += attempt if self._has_heard else 0
+                self._has_heard = True
                 if apid not in _UNRECORDED:
                     self.publish(command, reply)
                 return reply
-            if time.monotonic() - started > self.target.silence_s:
+            if time.monotonic() > deadline if target.has_executive else attempt == _MOST_RETRIES:
                 break
         name = PACKETS[apid].__name__ if apid in PACKETS else f"APID {apid}"
-        raise TargetError(f"{self.target.name} does not answer {name}{self.target.diagnosis()}")
+        raise TargetError(f"{target.name} does not answer {name}{target.diagnosis()}")
 
     def numbered(self, apid: int, payload: bytes) -> SpacePacket:
         self._sequence = (self._sequence + 1) & COUNT_MASK
         return SpacePacket(apid, self._sequence, payload, True)
 
     def publish(self, command: SpacePacket, reply: SpacePacket) -> None:
+        self.exchanges += 1
         self._digest.update(reply.apid.to_bytes(2) + reply.payload)
         for listener in self.listeners:
             listener(command, reply)
 
-    def listen(self, timeout_s: float) -> list[SpacePacket]:
-        """Whatever packets come next."""
-        return self._deframer.feed(self.target.receive(timeout_s))
-
-    def _await(self, sequence: int, patience_s: float) -> SpacePacket | None:
+    def await_reply(self, sequence: int | None, patience_s: float) -> SpacePacket | None:
+        """The reply with this sequence count or, for None, the next packet. None if it does not come."""
         deadline = time.monotonic() + patience_s
-        while data := self.target.receive(patience_s):
-            reply = None
-            for packet in self._deframer.feed(data):
-                if self.on_own_clock and packet.apid == packets.Telemetry.APID:
-                    self.unasked.append(packet)
-                elif packet.sequence == sequence and not packet.is_command:
-                    reply = packet
-            if reply is not None or time.monotonic() > deadline:
-                return reply
-        return None
+        while True:
+            while self._arrived:
+                packet = self._arrived.popleft()
+                is_tick = packet.apid == packets.Telemetry.APID and self.on_tick is not None
+                if is_tick and self.on_tick:
+                    self.on_tick(packet)
+                if not packet.is_command and (
+                    sequence is None or (packet.sequence == sequence and not is_tick)
+                ):
+                    return packet
+            data = b"" if time.monotonic() > deadline else self.target.receive(patience_s)
+            if not data:
+                return None
+            self._arrived += self._deframer.feed(data)

@@ -1,13 +1,16 @@
 """Checks and carries out the attitude system's commands. A refused command changes nothing."""
 
 from starkeel_flight import codes, packets, validation
+from starkeel_flight.attitude.covariance import STATES
 from starkeel_flight.attitude.modes import may_command
 from starkeel_flight.attitude.system import AttitudeSystem
-from starkeel_flight.link import Receiver
+from starkeel_flight.link import Receiver, Sender
 
 
-def handle_attitude_command(command: Receiver, attitude: AttitudeSystem, prior: packets.Calibration) -> int:
-    """Returns the code for an Ack."""
+def handle_attitude_command(
+    command: Receiver, attitude: AttitudeSystem, prior: packets.Calibration, reply: Sender
+) -> int:
+    """Returns the code for an Ack, or REPLIED."""
     apid = command.apid()
     if apid == packets.Calibration.APID:
         return _load_prior(command, prior)
@@ -17,6 +20,8 @@ def handle_attitude_command(command: Receiver, attitude: AttitudeSystem, prior: 
         return _configure_control(command, attitude)
     if apid == packets.SetMode.APID:
         return _set_mode(command, attitude)
+    if apid == packets.CovarianceQuery.APID:
+        return _report_column(command, attitude, reply)
     return codes.ACK_UNKNOWN_PACKET
 
 
@@ -58,3 +63,12 @@ def _set_mode(command: Receiver, attitude: AttitudeSystem) -> int:
         return codes.ACK_NOT_READY
     attitude.mode = wanted.mode
     return codes.ACK_ACCEPTED
+
+
+def _report_column(command: Receiver, attitude: AttitudeSystem, reply: Sender) -> int:
+    query = packets.CovarianceQuery()
+    if not (command.read(query) and 0 <= query.index < STATES):
+        return codes.ACK_INVALID
+    report = packets.CovarianceColumn()
+    attitude.report_column(query.index, report)
+    return reply.answer(command, report)

@@ -5,6 +5,7 @@ make a variance negative, as it does in (I - K H) P. Docs: docs/attitude.md.
 """
 
 from starkeel_flight.maths.vector import ZERO, Mat3, Vec3, put_vec3, vec3_at
+from starkeel_flight.subset import fast, inline
 
 # The error state, in blocks of three.
 ANGLE = 0
@@ -15,10 +16,35 @@ LOWER = 12  # S21, S31, S32
 STATES = 15
 
 
+class _ScalarUpdate:
+    """The running sums of Bierman's update, for the rows of the angle."""
+
+    @inline
+    def __init__(self, noise_variance: float) -> None:
+        self.total = noise_variance  # it ends as the innovation's variance
+        self.gain = ZERO  # and this as the Kalman gain, times that
+        self.diagonal = 0.0  # the rest concern the last column taken
+        self.weighted = 0.0
+        self.pull = 0.0
+
+    @inline
+    def take(self, angle: Vec3, seen: float, diagonal: float) -> Vec3:
+        """Take a column's angle block, of which this axis sees one element. Returns the block updated."""
+        before = self.total
+        self.weighted = diagonal * seen
+        self.pull = seen / before
+        self.total += seen * self.weighted
+        self.diagonal = diagonal * (before / self.total)
+        updated = angle - self.gain * self.pull
+        self.gain += angle * self.weighted
+        return updated
+
+
 class Covariance:
     def __init__(self) -> None:
         self.columns = [[0.0] * STATES for _ in range(STATES)]  # of U
         self.diagonal = [0.0] * STATES
+        self._gains = [ZERO] * STATES
 
     def set_independent(self, state: int, variance: float) -> None:
         """Forget what is known of one state. The states before it must be set as well."""
@@ -26,6 +52,7 @@ class Covariance:
             self.columns[j][state] = 1.0 if j == state else 0.0
         self.diagonal[state] = variance
 
+    @fast
     def variance(self, state: int) -> float:
         total = 0.0
         for j in range(state, STATES):
@@ -80,9 +107,10 @@ class Covariance:
         put_vec3(third, ANGLE, Vec3(xz, yz, 1.0))
         put_vec3(self.diagonal, ANGLE, Vec3(d_x, d_y, d_z))
 
+    @fast
     def add_variance(self, state: int, variance: float) -> None:
-        """P[state, state] += variance: the rank-one update of Agee and Turner."""
-        direction = [0.0] * STATES
+        """P[state, state] += variance: the rank-one update of Agee and Turner, for an angle or a bias."""
+        direction = [0.0] * SCALE
         direction[state] = 1.0
         for j in range(state, -1, -1):
             column = self.columns[j]
@@ -98,23 +126,45 @@ class Covariance:
                 direction[i] = remaining
                 column[i] += share * remaining
 
-    def observe(self, state: int, measured: float, noise_variance: float, error: list[float]) -> None:
-        """Bierman's update for a direct measurement of one state. It refines `error`, the estimate."""
-        gain = [0.0] * STATES
-        total = noise_variance
-        for j in range(state, STATES):
+    @fast
+    def observe_angle(self, measured_rad: Vec3, noise_variance: float, error: list[float]) -> float:
+        """Update for a measurement of the first block, fill in the estimated error, and return the NIS.
+
+        These are three of Bierman's scalar updates. Each needs only the columns before the one in hand,
+        so all three are made in one sweep, and U is read and written once.
+        """
+        x = _ScalarUpdate(noise_variance)
+        y = _ScalarUpdate(noise_variance)
+        z = _ScalarUpdate(noise_variance)
+        gains = self._gains
+        for j in range(STATES):
             column = self.columns[j]
-            seen = column[state]
-            weighted = self.diagonal[j] * seen
-            pull = seen / total
-            before = total
-            total += seen * weighted
-            self.diagonal[j] *= before / total
-            for i in range(j):
-                u = column[i]
-                column[i] = u - pull * gain[i]
-                gain[i] += weighted * u
-            gain[j] = weighted
-        step = (measured - error[state]) / total
-        for i in range(STATES):
-            error[i] += gain[i] * step
+            angle = vec3_at(column, ANGLE)
+            angle = x.take(angle, angle.x, self.diagonal[j])
+            angle = y.take(angle, angle.y, x.diagonal)
+            angle = z.take(angle, angle.z, y.diagonal)
+            put_vec3(column, ANGLE, angle)
+            self.diagonal[j] = z.diagonal
+            weighted = Vec3(x.weighted, y.weighted, z.weighted)
+            for i in range(BIAS, j):
+                gain = gains[i]
+                before = column[i]
+                after_x = before - x.pull * gain.x
+                after_y = after_x - y.pull * gain.y
+                column[i] = after_y - z.pull * gain.z
+                gains[i] = Vec3(
+                    gain.x + weighted.x * before, gain.y + weighted.y * after_x, gain.z + weighted.z * after_y
+                )
+            gains[j] = weighted
+
+        # Each axis is compared with the angle that the axes before it have already corrected.
+        step_x = measured_rad.x / x.total
+        angle = x.gain * step_x
+        step_y = (measured_rad.y - angle.y) / y.total
+        angle += y.gain * step_y
+        step_z = (measured_rad.z - angle.z) / z.total
+        put_vec3(error, ANGLE, angle + z.gain * step_z)
+        steps = Vec3(step_x, step_y, step_z)
+        for i in range(BIAS, STATES):
+            error[i] = gains[i].dot(steps)
+        return steps.dot(Vec3(step_x * x.total, step_y * y.total, step_z * z.total))

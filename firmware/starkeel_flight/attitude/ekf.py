@@ -6,12 +6,13 @@ small turn in body axes, which is the first block of the error state. Docs: docs
 
 from starkeel_flight.attitude.covariance import ANGLE, BIAS, LOWER, SCALE, STATES, UPPER, Covariance
 from starkeel_flight.maths.quaternion import Attitude, Quat, rotation_less_one
-from starkeel_flight.maths.vector import IDENTITY, ZERO, Mat3, Vec3, put_vec3, vec3_at
+from starkeel_flight.maths.vector import X_AXIS, Y_AXIS, Z_AXIS, ZERO, Mat3, Vec3, put_vec3, vec3_at
 from starkeel_flight.packets import Calibration, FilterSettings
-from starkeel_flight.subset import inline, measured
+from starkeel_flight.subset import fast, inline, measured
 
 # Noise much smaller than a variance would round away when added, so it is saved up to this share first.
 _SMALLEST_SHARE = 1.0 / 16384.0
+_PRESSING_SHARE = 1.0 / 512.0
 
 
 @inline
@@ -45,13 +46,16 @@ class Ekf:
         self.covariance = Covariance()
         self.turn_body_rad = ZERO  # over the last step
         self.innovation_rad = ZERO
+        self.s_variance = 0.0  # summed over the nine elements
         self.step_s = 0.0
         self.gyro_variance_rad2 = 0.0  # of one sample
         self._walk_variance_rad2_s2 = 0.0  # of the bias, over one step
-        self._noise_variance_rad2 = 0.0  # of the tracker sample in hand
+        self._angle_variance_rad2 = 0.0  # summed over the axes, after the prediction
         self._previous_gyro_rad = ZERO
         self._saved_gyro_variance_rad2 = 0.0
-        self._saved_walk_variance_rad2_s2 = 0.0
+        self._saved_walk_rad2_s2 = [0.0] * 3
+        self._walking_axis = 0
+        self._error = [0.0] * STATES
         self._residue = [0.0] * STATES  # what the sums in `state` rounded away
 
     def start(self, settings: FilterSettings, prior: Calibration) -> None:
@@ -77,7 +81,7 @@ class Ekf:
     def predict(self, gyro_rad: Vec3, extra_variance_rad2: float) -> None:
         """Advance by one gyro sample. The extra variance is for a sample that is only a guess."""
         s = _s_matrix(self.state)
-        inverse = Mat3(s.x + IDENTITY.x, s.y + IDENTITY.y, s.z + IDENTITY.z).inverse()
+        inverse = Mat3(s.x + X_AXIS, s.y + Y_AXIS, s.z + Z_AXIS).inverse()
         angle_rad = self._calibrated(gyro_rad, s, inverse)
         # Coning: the axis moved during the step, by as much as it moved since the step before.
         previous_rad = self._calibrated(self._previous_gyro_rad, s, inverse)
@@ -104,63 +108,86 @@ class Ekf:
         second = 1.0 / 6.0 - s * (1.0 / 120.0 - s * (1.0 / 5040.0))
         angle_from_gyro = _skew_series(turn_rad, first, second).times(inverse)
 
-        for j in range(STATES):
-            column = covariance.columns[j]
-            angle = new_from_old @ vec3_at(column, ANGLE)
-            if j >= BIAS:
-                angle -= angle_from_gyro @ (
-                    vec3_at(column, BIAS) * self.step_s + _s_matrix(column) @ angle_rad
-                )
-            put_vec3(column, ANGLE, angle)
+        self._turn_columns(new_from_old, angle_from_gyro, angle_rad)
 
         noise_rad2 = self._saved_gyro_variance_rad2 + self.gyro_variance_rad2 + extra_variance_rad2
+        self._angle_variance_rad2 += angle_from_gyro.squared() * noise_rad2
         due = noise_rad2 >= _SMALLEST_SHARE * vec3_at(covariance.diagonal, ANGLE).smallest()
         self._saved_gyro_variance_rad2 = 0.0 if due else noise_rad2
         covariance.restore_corner(angle_from_gyro, noise_rad2 if due else 0.0)
 
-        self._saved_walk_variance_rad2_s2 += self._walk_variance_rad2_s2
-        if (
-            self._saved_walk_variance_rad2_s2
-            >= _SMALLEST_SHARE * vec3_at(covariance.diagonal, BIAS).smallest()
-        ):
-            self.loosen_bias(self._saved_walk_variance_rad2_s2)
-            self._saved_walk_variance_rad2_s2 = 0.0
+        self._walk_bias()
+
+    def _walk_bias(self) -> None:
+        # While the walk is slight, the axes take turns, which spreads the cost over three steps.
+        self._walking_axis = self._walking_axis + 1 if self._walking_axis < 2 else 0
+        for axis in range(3):
+            saved_rad2_s2 = self._saved_walk_rad2_s2[axis] + self._walk_variance_rad2_s2
+            share = _SMALLEST_SHARE if axis == self._walking_axis else _PRESSING_SHARE
+            if saved_rad2_s2 >= share * self.covariance.diagonal[BIAS + axis]:
+                self.covariance.add_variance(BIAS + axis, saved_rad2_s2)
+                saved_rad2_s2 = 0.0
+            self._saved_walk_rad2_s2[axis] = saved_rad2_s2
+
+    @fast
+    def _turn_columns(self, new_from_old: Mat3, angle_from_gyro: Mat3, angle_rad: Vec3) -> None:
+        covariance = self.covariance
+        step_s = self.step_s
+        angle_variance_rad2 = 0.0
+        s_variance = 0.0
+        for j in range(BIAS):
+            column = covariance.columns[j]
+            angle = new_from_old @ vec3_at(column, ANGLE)
+            put_vec3(column, ANGLE, angle)
+            angle_variance_rad2 += angle.dot(angle) * covariance.diagonal[j]
+        for j in range(BIAS, STATES):
+            column = covariance.columns[j]
+            gyro_error_rad = vec3_at(column, BIAS) * step_s
+            if j >= SCALE:
+                s = _s_matrix(column)
+                gyro_error_rad += s @ angle_rad
+                s_variance += s.squared() * covariance.diagonal[j]
+            angle = new_from_old @ vec3_at(column, ANGLE) - angle_from_gyro @ gyro_error_rad
+            put_vec3(column, ANGLE, angle)
+            angle_variance_rad2 += angle.dot(angle) * covariance.diagonal[j]
+        self._angle_variance_rad2 = angle_variance_rad2
+        self.s_variance = s_variance
 
     def loosen_bias(self, variance_rad2_s2: float) -> None:
         for i in range(BIAS, SCALE):
             self.covariance.add_variance(i, variance_rad2_s2)
 
-    def s_variance(self) -> float:
-        """The variances of the nine elements of S, summed."""
-        total = 0.0
-        for i in range(SCALE, STATES):
-            total += self.covariance.variance(i)
-        return total
-
     @measured
-    def compare(self, q_reference_from_body: Quat, variance_rad2: float) -> float:
-        """Form the innovation of a tracker sample, and return its normalised square (chi-square, 3)."""
+    def correct(self, q_reference_from_body: Quat, variance_rad2: float, gate: float) -> float:
+        """Returns the innovation's normalised square, chi-square with 3 degrees. Above the gate, nothing changes."""
         self.innovation_rad = self.attitude.angle_to_rad(q_reference_from_body)
-        p = self.covariance.angle_block()
         # The linear model leaves out (error of S) x (error of angle). With a wide prior that exceeds the
         # tracker's noise, and a filter that ignored it would be sure of a wrong S for ever after.
-        noise_rad2 = variance_rad2 + self.s_variance() * (p.x.x + p.y.y + p.z.z)
-        self._noise_variance_rad2 = noise_rad2
-        # In units of the noise, because the determinant of three variances would underflow.
-        unit = 1.0 / noise_rad2
-        spread = Mat3(p.x * unit + IDENTITY.x, p.y * unit + IDENTITY.y, p.z * unit + IDENTITY.z)
+        noise_rad2 = variance_rad2 + self.s_variance * self._angle_variance_rad2
+        # What would pass with no uncertainty but the noise needs no closer look.
+        if self.innovation_rad.squared() > gate * noise_rad2:
+            nis = self._normalised_square(noise_rad2)
+            if not nis <= gate:
+                return nis
+        error = self._error
+        nis = self.covariance.observe_angle(self.innovation_rad, noise_rad2, error)
+        self.attitude.turn(vec3_at(error, ANGLE).limited(1.8))
+        self._add_to_state(error)
+        return min(gate, nis)
+
+    def _normalised_square(self, noise_rad2: float) -> float:
+        # In units of the largest variance, because the determinant of three variances would underflow.
+        p = self.covariance.angle_block()
+        unit = 1.0 / (noise_rad2 + self._angle_variance_rad2)
+        noise = max(noise_rad2 * unit, 1.0e-6)  # any less is lost in the rounding of the rest
+        spread = Mat3(p.x * unit + X_AXIS * noise, p.y * unit + Y_AXIS * noise, p.z * unit + Z_AXIS * noise)
         return self.innovation_rad.dot(spread.inverse() @ self.innovation_rad) * unit
 
-    @measured
-    def correct(self) -> None:
-        """Use the sample that `compare` was given."""
-        error = [0.0] * STATES
-        self.covariance.observe(ANGLE, self.innovation_rad.x, self._noise_variance_rad2, error)
-        self.covariance.observe(ANGLE + 1, self.innovation_rad.y, self._noise_variance_rad2, error)
-        self.covariance.observe(ANGLE + 2, self.innovation_rad.z, self._noise_variance_rad2, error)
-        self.attitude.turn(vec3_at(error, ANGLE).limited(1.8))
+    @fast
+    def _add_to_state(self, error: list[float]) -> None:
         for i in range(BIAS, STATES):
             before = self.state[i]
             change = error[i] + self._residue[i]
-            self.state[i] = before + change
-            self._residue[i] = change - (self.state[i] - before)
+            after = before + change
+            self.state[i] = after
+            self._residue[i] = change - (after - before)

@@ -51,25 +51,21 @@ class Estimator:
         events = tracker.screen(settings, sense, ekf)
         if events != 0:
             return events
-        events = self._judge() if self.has_attitude else codes.EVENT_ACQUIRED
+        events = self._correct() if self.has_attitude else codes.EVENT_ACQUIRED
         if events & codes.EVENT_BIAS_STEP != 0:
             ekf.loosen_bias(settings.bias_step_rad_s * settings.bias_step_rad_s)
         if events & codes.EVENT_ACQUIRED != 0:
             ekf.acquire(tracker.q_reference_from_body, tracker.variance_rad2)
             self.has_attitude = True
-        elif events == 0:
-            ekf.correct()
-            return codes.EVENT_TRACKER_USED
         return events
 
-    def _judge(self) -> int:
-        """Zero if the sample is fit to use."""
+    def _correct(self) -> int:
+        settings = self.settings
         tracker = self._tracker
         ekf = self.ekf
-        self.nis = ekf.compare(tracker.q_reference_from_body, tracker.variance_rad2)
-        if self.nis <= self.settings.gate:
-            return self._diagnosis.accepted(self.settings, ekf.innovation_rad.unit() * sqrt(self.nis))
-        cause = self._diagnosis.gated(
-            self.settings, ekf.innovation_rad, ekf.attitude.q, tracker.variance_rad2
-        )
+        self.nis = ekf.correct(tracker.q_reference_from_body, tracker.variance_rad2, settings.gate)
+        if self.nis <= settings.gate:
+            innovation_sigmas = ekf.innovation_rad.unit() * sqrt(max(0.0, self.nis))
+            return codes.EVENT_TRACKER_USED | self._diagnosis.accepted(settings, innovation_sigmas)
+        cause = self._diagnosis.gated(settings, ekf.innovation_rad, ekf.attitude.q, tracker.variance_rad2)
         return cause if cause & codes.EVENT_ACQUIRED != 0 else cause | codes.EVENT_TRACKER_GATED

@@ -9,7 +9,7 @@ from starkeel_flight.attitude.estimator import Estimator
 from starkeel_flight.attitude.guidance import Guidance
 from starkeel_flight.attitude.modes import next_mode
 from starkeel_flight.maths.vector import ZERO, Vec3
-from starkeel_flight.packets import Calibration, ControlSettings, Sense, Telemetry
+from starkeel_flight.packets import Calibration, ControlSettings, CovarianceColumn, Sense, Telemetry
 
 
 class AttitudeSystem:
@@ -22,6 +22,8 @@ class AttitudeSystem:
 
     def step(self, sense: Sense, telemetry: Telemetry) -> None:
         events = self.estimator.step(sense)
+        if sense.present == 0:
+            events |= codes.EVENT_NO_SAMPLES
         self._change_mode(events)
         # The wheels take the opposite of what the body needs.
         wanted_nm = -self._body_torque_nm()
@@ -74,3 +76,9 @@ class AttitudeSystem:
         for i in range(BIAS, STATES):
             calibration.estimate[i - BIAS] = ekf.state[i]
             calibration.sigma[i - BIAS] = sqrt(ekf.covariance.variance(i))
+
+    def report_column(self, j: int, report: CovarianceColumn) -> None:
+        covariance = self.estimator.ekf.covariance
+        report.diagonal = covariance.diagonal[j]
+        for i in range(STATES):
+            report.column[i] = covariance.columns[j][i]

@@ -99,6 +99,11 @@ class Mat3(Value):
     def __matmul__(self, vector: Vec3) -> Vec3:
         return Vec3(self.x.dot(vector), self.y.dot(vector), self.z.dot(vector))
 
+    @inline
+    def squared(self) -> float:
+        """The sum of the squares of its elements."""
+        return self.x.dot(self.x) + self.y.dot(self.y) + self.z.dot(self.z)
+
     def row(self, index: int) -> Vec3:
         return self.x if index == 0 else self.y if index == 1 else self.z
 

@@ -4,9 +4,7 @@ from starkeel_flight import codes, packets, validation
 from starkeel_flight.link import Receiver, Sender
 from starkeel_flight.orbit.store import CAPACITY
 from starkeel_flight.orbit.system import OrbitSystem
-from starkeel_flight.subset import Packet, reset
-
-REPLIED = -1
+from starkeel_flight.subset import reset
 
 
 def handle_orbit_command(command: Receiver, orbit: OrbitSystem, reply: Sender) -> int:
@@ -98,7 +96,7 @@ def _step(command: Receiver, orbit: OrbitSystem, reply: Sender) -> int:
     telemetry.fit_status = orbit.status
     telemetry.fits_converged = orbit.navigator.fits
     telemetry.navigation = orbit.navigator.navigation(step.time)
-    return _send(command, reply, telemetry)
+    return reply.answer(command, telemetry)
 
 
 def _ephemeris(command: Receiver, orbit: OrbitSystem, reply: Sender) -> int:
@@ -107,7 +105,7 @@ def _ephemeris(command: Receiver, orbit: OrbitSystem, reply: Sender) -> int:
         return codes.ACK_INVALID
     ephemeris = packets.Ephemeris()
     code = orbit.ephemeris(query.time, ephemeris)
-    return _send(command, reply, ephemeris) if code == codes.ACK_ACCEPTED else code
+    return reply.answer(command, ephemeris) if code == codes.ACK_ACCEPTED else code
 
 
 def _page(command: Receiver, orbit: OrbitSystem, reply: Sender) -> int:
@@ -116,15 +114,10 @@ def _page(command: Receiver, orbit: OrbitSystem, reply: Sender) -> int:
         return codes.ACK_INVALID
     page = packets.StorePage()
     orbit.page(query.first, page)
-    return _send(command, reply, page)
+    return reply.answer(command, page)
 
 
 def _report(command: Receiver, orbit: OrbitSystem, reply: Sender) -> int:
     report = packets.FitReport()
     orbit.report(report)
-    return _send(command, reply, report)
-
-
-def _send(command: Receiver, reply: Sender, packet: Packet) -> int:
-    reply.load(packet, 0, command.count())
-    return REPLIED
+    return reply.answer(command, report)

@@ -18,7 +18,7 @@ class Dynamics:
         self.earth = EarthOrientation()
         self.atmosphere = Atmosphere()
         self.harmonics = Harmonics()
-        self._drag_m_s2 = ZERO  # at a scale of one, where the acceleration was last worked out
+        self._drag_m_s2 = ZERO  # at a scale of one, where the perturbations were last worked out
 
     def is_ready(self) -> bool:
         settings = self.settings
@@ -28,13 +28,11 @@ class Dynamics:
 
     def step_kiloinstructions(self, fine: bool) -> int:
         """Roughly what a step of the propagator costs. Slices are cut by this, never by a clock."""
-        return 90 + coefficient_count(self.settings.degree) // 12 if fine else 45
+        return 60 + coefficient_count(self.settings.degree) // 16 if fine else 35
 
-    def acceleration_m_s2(self, time_s: Wide, state: State, parameters: Parameters, fine: bool) -> WideVec3:
-        """A coarse model, with J2 alone, is enough to come near the orbit, at a fraction of the cost."""
-        total = self._oblate_gravity_m_s2(state.position_m) + earth.spin_acceleration_m_s2(self.earth, state)
-        self._drag_m_s2 = ZERO
-        return total.plus(self._perturbations_m_s2(time_s, state, parameters)) if fine else total
+    def main_acceleration_m_s2(self, state: State) -> WideVec3:
+        """The central term, J2 and the spin. This coarse model is enough to come near the orbit, and cheap."""
+        return self._oblate_gravity_m_s2(state.position_m) + earth.spin_acceleration_m_s2(self.earth, state)
 
     def _oblate_gravity_m_s2(self, r: WideVec3) -> WideVec3:
         inverse2 = wide(1.0) / r.dot(r)
@@ -43,7 +41,8 @@ class Dynamics:
         equatorial = central + j2 * (r.z * r.z * inverse2).times(-5.0).plus(1.0)
         return WideVec3(r.x * equatorial, r.y * equatorial, r.z * (equatorial + j2 + j2))
 
-    def _perturbations_m_s2(self, time_s: Wide, state: State, parameters: Parameters) -> Vec3:
+    def perturbations_m_s2(self, time_s: Wide, state: State, parameters: Parameters) -> Vec3:
+        """All the rest."""
         settings = self.settings
         r = state.position_m.rounded()
         v = state.velocity_m_s.rounded()
@@ -77,12 +76,12 @@ class Dynamics:
         return Mat3(radial, cross_track.cross(radial), cross_track)
 
     def linearise(self, state: State, fine: bool, into: Linearisation) -> None:
-        """The acceleration's derivatives. Call it straight after `acceleration_m_s2` for the same state."""
+        """The acceleration's derivatives. The drag is that of the last perturbations worked out."""
         settings = self.settings
         into.set_gravity(state.position_m.rounded(), settings.gm_m3_s2.hi, settings.j2_radius2_m2.hi)
         axes = self._orbit_axes(state)
         sigma_m_s2 = settings.empirical_sigma_m_s2 if fine else ZERO
-        into.by_parameter[0] = self._drag_m_s2 * settings.drag_scale_sigma
+        into.by_parameter[0] = self._drag_m_s2 * (settings.drag_scale_sigma if fine else 0.0)
         into.by_parameter[1] = axes.x * sigma_m_s2.x
         into.by_parameter[2] = axes.y * sigma_m_s2.y
         into.by_parameter[3] = axes.z * sigma_m_s2.z

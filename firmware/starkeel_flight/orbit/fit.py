@@ -39,7 +39,7 @@ _MOST_COARSE_PASSES = 8  # in each stage
 _MOST_FINE_PASSES = 20
 # Converged: the correction moves the computed measurements by less than this many sigmas, RMS.
 _COARSE_TOLERANCE = 0.3
-_FINE_TOLERANCE = 0.003
+_FINE_TOLERANCE = 0.002
 # Each correction has this prior. It keeps what is not yet observable from running away.
 _DAMPING_M = 3.0e5
 _DAMPING_M_S = 300.0

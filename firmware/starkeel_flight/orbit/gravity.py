@@ -13,6 +13,7 @@ from math import sqrt
 
 from starkeel_flight.maths.vector import ZERO, Vec3
 from starkeel_flight.packets import GRAVITY_CHUNK, GravityChunk
+from starkeel_flight.subset import fast
 
 MAX_DEGREE = 40
 
@@ -36,6 +37,7 @@ class Harmonics:
             self._coefficients[i] = chunk.numbers[i - chunk.first]
         return True
 
+    @fast
     def acceleration_m_s2(self, position_m: Vec3, gm_m3_s2: float, radius_m: float, degree: int) -> Vec3:
         distance2_m2 = position_m.squared()
         distance_m = sqrt(distance2_m2)

@@ -1,9 +1,10 @@
 """Carries an orbit and its variations along in fixed steps, and interpolates inside the last step."""
 
 from starkeel_flight.maths.clock import Time
+from starkeel_flight.maths.vector import ZERO
 from starkeel_flight.maths.wide import WIDE_ORIGIN, Wide, WideVec3, wide, wide_from_int
 from starkeel_flight.orbit.dynamics import Dynamics
-from starkeel_flight.orbit.state import FARTHEST_M, NO_ORBIT, NO_STATE, UNKNOWNS, Orbit, State
+from starkeel_flight.orbit.state import FARTHEST_M, NO_ORBIT, UNKNOWNS, Orbit, State
 from starkeel_flight.orbit.variation import (
     NO_VARIATION,
     Linearisation,
@@ -27,6 +28,9 @@ _WEIGHTS = (
 )
 _DIVISORS = (3.0, 3.0, 12.0, 16.0, 8.0, 44.0, 120.0)
 _MIDDLE_ROW = 4
+# The perturbations cost the most and depend little on the exact place. They are kept for a stage at the
+# same time as the one before, and for the second stage, whose errors the method cancels.
+_NEEDS_PERTURBATIONS = (False, True, True, True, False, True, False)
 
 
 class Propagator:
@@ -38,6 +42,7 @@ class Propagator:
         self.fine = False
         self._start_acceleration_m_s2 = WIDE_ORIGIN
         self._end_acceleration_m_s2 = WIDE_ORIGIN
+        self._perturbations_m_s2 = ZERO
         self._ends = [Linearisation() for _ in range(2)]  # they take turns as first and last
         self._last = 0
 
@@ -45,12 +50,11 @@ class Propagator:
         self.start = orbit
         self.end = orbit
         self.fine = fine
+        self._perturbations_m_s2 = ZERO
         for unknown in range(UNKNOWNS):
             self.end_variations[unknown] = initial_variation(unknown)
         if self.is_sane(dynamics):
-            self._end_acceleration_m_s2 = self._acceleration_m_s2(
-                dynamics, wide_from_int(orbit.epoch_s), orbit.state
-            )
+            self._accelerate(dynamics, wide_from_int(orbit.epoch_s), orbit.state, True)
             dynamics.linearise(orbit.state, fine, self._ends[self._last])
 
     def is_sane(self, dynamics: Dynamics) -> bool:
@@ -85,7 +89,7 @@ class Propagator:
                 self.start.state.position_m + travel * unit_s, self.start.state.velocity_m_s + gain * unit_s
             )
             time_s = wide_from_int(self.start.epoch_s) + unit_s.times(units)
-            self._end_acceleration_m_s2 = self._acceleration_m_s2(dynamics, time_s, state)
+            self._accelerate(dynamics, time_s, state, _NEEDS_PERTURBATIONS[row])
             if row == _MIDDLE_ROW:
                 dynamics.linearise(state, self.fine, middle)
         self.end = Orbit(self.start.epoch_s + step_s, state, self.start.parameters)
@@ -99,8 +103,10 @@ class Propagator:
                 unknown, variation, float(step_s), self._ends[1 - self._last], middle, last
             )
 
-    def _acceleration_m_s2(self, dynamics: Dynamics, time_s: Wide, state: State) -> WideVec3:
-        return dynamics.acceleration_m_s2(time_s, state, self.start.parameters, self.fine)
+    def _accelerate(self, dynamics: Dynamics, time_s: Wide, state: State, afresh: bool) -> None:
+        if self.fine and afresh:
+            self._perturbations_m_s2 = dynamics.perturbations_m_s2(time_s, state, self.start.parameters)
+        self._end_acceleration_m_s2 = dynamics.main_acceleration_m_s2(state).plus(self._perturbations_m_s2)
 
     def state_at(self, time: Time) -> State:
         """From the quintic that has the position, velocity and acceleration of both ends of the step."""

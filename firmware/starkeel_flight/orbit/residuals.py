@@ -8,10 +8,10 @@ from starkeel_flight.orbit.measurements.record import Rows, is_vector
 from starkeel_flight.orbit.store import CAPACITY, Store
 
 # In units of the kind's scale. The weight falls gradually, so that the fit has one answer and not two
-# when a residual lies on the edge.
-_TRUSTED = 5.0
-_IGNORED = 10.0
-_REJECTED = 7.5
+# when a residual lies on the edge. A steeper fall would take more passes to settle.
+_TRUSTED = 6.0
+_IGNORED = 18.0
+_REJECTED = 12.0
 _HUBER = 2.0
 
 _MEDIAN_OF_CHI_1 = 0.67448975

@@ -3,7 +3,11 @@
 from starkeel_hil.compiler import model
 from starkeel_hil.compiler.model import Function
 
-_ATTRIBUTES = {"measured": "__attribute__((noinline)) ", "inline": "inline __attribute__((always_inline)) "}
+
+def _attributes(marks: frozenset[str]) -> str:
+    if "inline" in marks:
+        return "inline __attribute__((always_inline)) "
+    return ("__attribute__((noinline)) " if marks else "") + ("" if "fast" in marks else "SK_SMALL ")
 
 
 def signature(function: Function) -> str:
@@ -13,7 +17,7 @@ def signature(function: Function) -> str:
         else model.variable(kind, f"v_{name}")
         for name, kind in function.parameters.items()
     )
-    attributes = "".join(_ATTRIBUTES[mark] for mark in sorted(function.marks))
+    attributes = _attributes(function.marks)
     return f"static {attributes}{model.storage(function.result, function.c_name)}({parameters or 'void'})"
 
 

@@ -4,6 +4,12 @@
 
 typedef uint32_t __attribute__((may_alias)) sk_word;
 
+#ifdef __thumb__
+#define SK_SMALL __attribute__((minsize))
+#else
+#define SK_SMALL
+#endif
+
 // Python rounds a quotient down, C towards zero. The guards keep x86 from trapping.
 static inline int32_t sk_floordiv(int32_t a, int32_t b) {
     if (b == 0) return 0;
@@ -91,7 +97,7 @@ static inline void sk_packet_read(sk_packet p, uint8_t *buffer, int32_t offset) 
     }
 }
 
-static int32_t sk_dispatch(const intptr_t *args);
+static SK_SMALL int32_t sk_dispatch(const intptr_t *args);
 
 // The one entry, with the signature of a MicroPython viper function. A small int is value << 1 | 1.
 // args holds the method's number, the address of the state, then the method's own arguments.
@@ -102,6 +108,6 @@ __declspec(dllexport)
 #else
 __attribute__((section(".entry")))
 #endif
-intptr_t starkeel_entry(intptr_t self, size_t n_args, size_t n_kw, const intptr_t *args) {
+SK_SMALL intptr_t starkeel_entry(intptr_t self, size_t n_args, size_t n_kw, const intptr_t *args) {
     return (intptr_t)sk_dispatch(args) * 2 + 1;
 }

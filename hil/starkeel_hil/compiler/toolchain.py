@@ -28,9 +28,10 @@ _BARE = [
     *("-fno-unwind-tables", "-fno-asynchronous-unwind-tables", "-fomit-frame-pointer"),
     "-ffunction-sections",
 ]
-_SMALLEST = ["-Oz", "-Xclang", "-Oz"]  # Zig alone would make it -Os
+# VMLA rounds twice, as a multiply and an add do, and is one fetch instead of two.
+_CORTEX_M4F = "-mcpu=cortex_m4+vfp4d16sp-slowfpvmlx-loop_align"
 _ARCH_FLAGS = {
-    BOARD_ARCH: ["-target", "thumb-freestanding-eabihf", "-mcpu=cortex_m4+vfp4d16sp", *_SMALLEST],
+    BOARD_ARCH: ["-target", "thumb-freestanding-eabihf", _CORTEX_M4F, "-Os"],
     DESKTOP_ARCH: ["-target", "x86_64-freestanding", "-mcpu=x86_64", "-O2", "-g0"],
 }
 # One section, the entry first: MicroPython loads it anywhere in its heap and jumps to its start.

@@ -130,5 +130,5 @@ def _dispatcher(exported: list[Function]) -> list[str]:
         cases.append(
             f"case {number}: " + (f"return {call};" if function.result is model.INT else f"{call}; break;")
         )
-    head = "static int32_t sk_dispatch(const intptr_t *args) {"
+    head = "static SK_SMALL int32_t sk_dispatch(const intptr_t *args) {"
     return [head, "    switch (args[0] >> 1) {", *indented(cases), "    }", "    return 0;", "}"]

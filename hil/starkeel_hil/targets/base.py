@@ -28,6 +28,11 @@ class Target(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    def power_cycle(self) -> None:
+        raise TargetError(
+            f"{self.name} cannot be reset from here; press its reset button during a run instead"
+        )
+
     def diagnosis(self) -> str:
         """More to say about a silence, starting with its own punctuation."""
         return ""
@@ -49,6 +54,11 @@ class HostedTarget(Target):
         self.received = bytearray(MAX_FRAME_BYTES)
         self.out = bytearray(MAX_FRAME_BYTES)
         self._replies = b""
+        self._flash = b""
+
+    @abstractmethod
+    def boot(self) -> None:
+        """Make the core anew."""
 
     @abstractmethod
     def call(self, method: str, *arguments: int | bytearray) -> int:
@@ -62,8 +72,16 @@ class HostedTarget(Target):
                 if length == codes.WANTS_HEALTH:
                     length = self.call("report_health", self.out, self.firmware.identity)
                 elif length < 0:
+                    if length == codes.WANTS_SAVE:
+                        saved = self.call("frame_calibration", self.out)
+                        self._flash = bytes(self.out[:saved])
                     length = self.call("acknowledge", self.out, codes.ACK_ACCEPTED)
                 self._replies += self.out[:length]
+
+    def power_cycle(self) -> None:
+        self.boot()
+        self.send(self._flash)
+        self._replies = b""
 
     def receive(self, timeout_s: float) -> bytes:
         replies, self._replies = self._replies, b""

@@ -1,15 +1,16 @@
 """The board's exact machine code on an emulated Cortex-M4F, with the modelled cost of every exchange."""
 
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from starkeel_flight.link import MAX_FRAME_BYTES
 from starkeel_hil.build import Firmware
-from starkeel_hil.cortex import DATA, DATA_BYTES, Cortex, Cost
+from starkeel_hil.cortex import DATA, DATA_BYTES, NO_COST, Cortex, Cost
 from starkeel_hil.errors import TargetError
 from starkeel_hil.targets.base import HostedTarget
 
 _ARGUMENTS, _RECEIVED, _OUT, _STATE = 0, 0x100, 0x300, 0x500
+_MOST_RUNS = 1024
 
 
 @dataclass
@@ -17,13 +18,30 @@ class Timing:
     """Modelled costs. A step is one command with its reply."""
 
     steps: int = 0
-    total: Cost = Cost()
-    last_step: Cost = Cost()
-    last_filter: Cost = Cost()
-    worst_step: Cost = Cost()
-    worst_filter: Cost = Cost()
+    total: Cost = NO_COST
+    last_step: Cost = NO_COST
+    last_filter: Cost = NO_COST
+    worst_step: Cost = NO_COST
+    worst_filter: Cost = NO_COST
     """The functions marked @measured, within one step."""
     stack_bytes: int = 0
+    slowest_cycles: list[int] = field(default_factory=list)
+    """The steps in runs of equal length, each by the high figure of its slowest."""
+    run_length: int = 1
+
+    def add(self, step: Cost, in_filter: Cost) -> None:
+        slowest = self.slowest_cycles
+        if self.steps % self.run_length == 0:
+            if len(slowest) == _MOST_RUNS:
+                slowest[:] = map(max, slowest[::2], slowest[1::2])
+                self.run_length *= 2
+            slowest.append(0)
+        slowest[-1] = max(slowest[-1], step.cycles_high)
+        self.steps += 1
+        self.last_step, self.last_filter = step, in_filter
+        self.total = self.total.plus(step)
+        self.worst_step = self.worst_step.at_least(step)
+        self.worst_filter = self.worst_filter.at_least(in_filter)
 
 
 class M4Target(HostedTarget):
@@ -38,6 +56,10 @@ class M4Target(HostedTarget):
             image, [name for name in firmware.program.measured.values() if name in image.functions]
         )
         self._timing = Timing()
+        self.boot()
+
+    def boot(self) -> None:
+        self.cortex.data[:] = bytes(DATA_BYTES)
         self.call("__init__")
         self.cortex.take_costs()
 
@@ -58,12 +80,7 @@ class M4Target(HostedTarget):
 
     def send(self, data: bytes) -> None:
         super().send(data)
-        timing = self._timing
-        timing.last_step, timing.last_filter = self.cortex.take_costs()
-        timing.steps += 1
-        timing.total = timing.total.plus(timing.last_step)
-        timing.worst_step = timing.worst_step.at_least(timing.last_step)
-        timing.worst_filter = timing.worst_filter.at_least(timing.last_filter)
+        self._timing.add(*self.cortex.take_costs())
 
     def timing(self) -> Timing:
         self._timing.stack_bytes = self.cortex.stack_bytes()

@@ -28,6 +28,10 @@ class NativeTarget(HostedTarget):
             export.name: number << 1 | 1 for number, export in enumerate(firmware.program.exports)
         }
         self._buffers = {id(buffer): _address_of(buffer) for buffer in (self.received, self.out)}
+        self.boot()
+
+    def boot(self) -> None:
+        self._memory[:] = bytes(len(self._memory))
         self.call("__init__")
 
     def call(self, method: str, *arguments: int | bytearray) -> int:

@@ -17,6 +17,9 @@ class PythonTarget(HostedTarget):
     def __init__(self, firmware: Firmware) -> None:
         super().__init__(firmware)
         self.interpreter = Interpreter(firmware.source)
+        self.boot()
+
+    def boot(self) -> None:
         self.core = getattr(self.interpreter.load(ROOT_MODULE), ROOT_CLASS)()
 
     def call(self, method: str, *arguments: int | bytearray) -> int:

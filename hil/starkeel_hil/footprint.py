@@ -1,0 +1,23 @@
+"""What the flight code takes on the board, beyond what the m4 target counts."""
+
+from starkeel_flight.link import MAX_FRAME_BYTES
+from starkeel_hil.build import EXECUTIVE_FILE, Firmware
+
+# Both measured on a Cortex-M4F MicroPython under QEMU; docs/performance.md says how.
+# The interpreter's own objects for the two modules: names, dictionaries, functions, the poller.
+INTERPRETER_OBJECTS_BYTES = 2500
+# Bytecode and calls into the interpreter for one step whose command arrives in one read.
+EXECUTIVE_INSTRUCTIONS = 10000
+# The interpreter runs from flash, with wait states and branches at every bytecode. This is a guess.
+EXECUTIVE_CYCLES_PER_INSTRUCTION = 3
+EXECUTIVE_CYCLES = EXECUTIVE_INSTRUCTIONS * EXECUTIVE_CYCLES_PER_INSTRUCTION
+
+
+def memory_parts(firmware: Firmware) -> dict[str, int]:
+    """Bytes of the board's heap."""
+    return {
+        "code": len(firmware.board_image.code),
+        "state": firmware.program.state_bytes,
+        "buffers": 2 * MAX_FRAME_BYTES,
+        "executive": len(firmware.files()[EXECUTIVE_FILE]) + INTERPRETER_OBJECTS_BYTES,
+    }

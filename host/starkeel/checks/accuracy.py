@@ -1,0 +1,166 @@
+"""The attitude estimate against the truth, and against its own covariance."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from starkeel.checks.estimates import Estimates, differences
+from starkeel.checks.statistics import chi_square_limits, mean_square_limits, sigma_limit
+from starkeel.scenario.faults import ATTITUDE_FAULTS
+from starkeel.scenario.model import Scenario
+from starkeel.sim import world
+from starkeel.units import ARCSEC, BIAS, PPM, SCALE, Floats
+from starkeel.verdict import Verdict
+from starkeel_flight import codes
+
+_MARKS = 100
+_BOUND_TOLERANCE_PERCENT = 5.0
+# These leave the filter rightly less sure than its errors show, or they take it by surprise.
+_UNSETTLING = {
+    "attitude-jump",
+    "gyro-bias-step",
+    "gyro-nan",
+    "gyro-saturated",
+    "gyro-stuck",
+    "gyro-missed",
+    "board-reset",
+}
+
+
+class Accuracy:
+    """Call `prepare` before the estimates take a block, and `add` after."""
+
+    def __init__(self, scenario: Scenario, estimates: Estimates, s_elements: list[float]) -> None:
+        self._scenario = scenario
+        self._estimates = estimates
+        self._s_elements = s_elements
+        hold_steps = scenario.steps - scenario.steps_in(scenario.manoeuvre.duration_s)
+        self._latest_window_step = scenario.steps - max(
+            3, hold_steps // 10 if hold_steps > 30 else scenario.steps // 3
+        )
+        self._window_step: int | None = None
+        self._is_hold = False
+        self._square_sum = np.zeros(3)
+        self._variance_sum = 0.0
+        self._window_steps = 0
+        self._worst_sigmas = 0.0
+        self._error = np.zeros(15)
+
+    def prepare(self, telemetry: NDArray[Any]) -> None:
+        """The RMS is taken over the hold or, in a run that never gets there, over its last part."""
+        first, total = self._estimates.steps, self._scenario.steps
+        holding = telemetry["mode"] == codes.MODE_HOLD
+        inside = np.flatnonzero(holding | (first + np.arange(len(telemetry)) >= self._latest_window_step))
+        if self._window_step is None and len(inside):
+            self._window_step, self._is_hold = first + int(inside[0]), bool(holding[inside[0]])
+            spacing = -(-(total - self._window_step) // _MARKS)
+            self._estimates.watched_steps = range(self._window_step + spacing // 2, total, spacing)
+
+    def add(self, telemetry: NDArray[Any], truth: Floats, excused: NDArray[np.bool_]) -> None:
+        """`excused` marks the steps in which a fault has struck and cannot yet have been noticed."""
+        first = self._estimates.steps - len(telemetry)
+        calibration = np.hstack([truth[:, world.BIAS], np.tile(self._s_elements, (len(truth), 1))])
+        errors, sigma = (
+            differences(telemetry, truth[:, world.Q], calibration),
+            telemetry["sigma"].astype(float),
+        )
+        self._error = errors[-1]
+        self._worst_sigmas = np.abs(errors[:, :3] / sigma[:, :3])[~excused].max(initial=self._worst_sigmas)
+        self._estimates.series.add(first, error=-errors)
+        if self._window_step is not None:
+            inside = ~excused & (first + np.arange(len(truth)) >= self._window_step)
+            self._square_sum += np.sum(errors[inside, :3] ** 2, axis=0)
+            self._variance_sum += float(np.sum(sigma[inside, :3] ** 2))
+            self._window_steps += int(inside.sum())
+
+    def judge(self, verdict: Verdict, u: Floats, d: Floats) -> None:
+        """U and D are the flight filter's covariance at the end."""
+        scenario, estimates = self._scenario, self._estimates
+        kinds = {
+            fault.kind for fault in scenario.faults if fault.start_s < scenario.duration_s
+        } & ATTITUDE_FAULTS
+        self._judge_requirements(verdict)
+        with np.errstate(all="ignore"):
+            nees = (
+                np.sum(np.linalg.solve(np.triu(u, 1) + np.eye(15), self._error) ** 2 / d)
+                if np.isfinite(u).all()
+                else np.nan
+            )
+        verdict.check("final_nees", nees, chi_square_limits(15)[1], "chi-square")
+        verdict.check("worst_attitude_error", self._worst_sigmas, sigma_limit(3 * scenario.steps), "sigma")
+        # The true calibration is fixed, not drawn from the prior, so errors may be small until it is learnt.
+        self._judge_rms(
+            verdict, two_sided=self._is_hold and scenario.manoeuvre.duration_s > 0 and not kinds & _UNSETTLING
+        )
+
+        degrees = 3 * max(1, estimates.used)
+        low, high = chi_square_limits(degrees)
+        verdict.check("innovations_not_too_large", estimates.nis_sum / degrees, high / degrees, "of expected")
+        if not kinds & _UNSETTLING:
+            low = chi_square_limits(max(1, degrees - 12))[
+                0
+            ]  # twelve innovations go to learning the calibration
+            verdict.check(
+                "innovations_not_too_small",
+                degrees / max(estimates.nis_sum, 1e-30),
+                degrees / low,
+                "expected over found",
+            )
+        verdict.metrics["nees"] = nees
+
+    def _judge_requirements(self, verdict: Verdict) -> None:
+        scenario, error = self._scenario, np.abs(self._error[3:])
+        found = {
+            "bias_arcsec_per_step": (
+                "bias_error",
+                error[BIAS].max() * scenario.step_s / ARCSEC,
+                "arcsec/step",
+            ),
+            "scale_ppm": ("scale_error", error[SCALE].max() / PPM, "ppm"),
+            "misalignment_ppm": ("misalignment_error", error[SCALE.stop :].max() / PPM, "ppm"),
+        }
+        for key, (name, value, unit) in found.items():
+            verdict.metrics[f"{name}_{key.partition('_')[2]}"] = value
+            limit = getattr(scenario.requirements, key)
+            if limit is not None and scenario.duration_s >= scenario.manoeuvre.duration_s:
+                verdict.check(name, value, limit, unit)
+        if scenario.duration_s < scenario.manoeuvre.duration_s:
+            verdict.notices.append(
+                "The run ends before the manoeuvre does. The calibration is judged against its covariance only, "
+                "and the attitude RMS is that of the last third."
+            )
+
+    def _judge_rms(self, verdict: Verdict, two_sided: bool) -> None:
+        scenario, steps = self._scenario, max(1, self._window_steps)
+        axes_arcsec = np.sqrt(self._square_sum / steps) / ARCSEC
+        rms, sigma = np.sqrt(np.mean(axes_arcsec**2)), np.sqrt(self._variance_sum / (3 * steps)) / ARCSEC
+        low, high = np.sqrt(mean_square_limits(self._error_covariance()))
+        verdict.check("attitude_rms", rms, high * sigma, "arcsec")
+        if two_sided:
+            verdict.check(
+                "attitude_rms_not_too_small", sigma / max(rms, 1e-30), 1 / low, "expected over found"
+            )
+        bound = scenario.requirements.attitude_bound_arcsec
+        if (
+            bound is not None
+            and self._is_hold
+            and steps * scenario.step_s >= 0.25 * scenario.manoeuvre.duration_s
+        ):
+            verdict.check(
+                "attitude_sigma_off_bound", 100 * abs(sigma / bound - 1), _BOUND_TOLERANCE_PERCENT, "%"
+            )
+        verdict.metrics |= {
+            "attitude_rms_arcsec": rms,
+            "attitude_rms_axes_arcsec": axes_arcsec,
+            "attitude_sigma_arcsec": sigma,
+        }
+
+    def _error_covariance(self) -> Floats:
+        """Of the attitude errors at all the marks together. They are correlated over minutes."""
+        marks = self._estimates.marks or [(np.eye(15), np.eye(15))]
+        joint, with_earlier = np.zeros((3 * len(marks), 3 * len(marks))), np.zeros((15, 0))
+        for number, (covariance, carried) in enumerate(marks):
+            with_earlier = np.hstack([carried @ with_earlier, covariance[:, :3]])
+            joint[3 * number : 3 * number + 3, : 3 * number + 3] = with_earlier[:3]
+        return joint if np.isfinite(joint).all() else np.eye(3)  # only its lower triangle is read

@@ -1,0 +1,118 @@
+"""The flight code's orbit fit against the float64 reference, and what both commands report of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from starkeel.flight.orbit import FitResult, OrbitDriver
+from starkeel.orbit_model import EARTH_SPIN_RAD_S, Observations, OrbitModel
+from starkeel.reference.measurements import measurements_of
+from starkeel.reference.orbit import fit_orbit
+from starkeel.sim.orbit_truth import orbit_axes
+from starkeel.units import NS_PER_S, Floats, Ints
+from starkeel.verdict import Verdict
+from starkeel_flight.orbit.store import CAPACITY
+
+GAP_LIMIT_M = 0.01
+# Where the orbit is known only to metres, the fit stops before its last centimetre has settled.
+GAP_LIMIT_SIGMA = 0.02
+
+WHY_NOT = {
+    "too-short": "the arc is too short; it needs 18 numbers and a twentieth of a revolution",
+    "no-guess": "no three positions lie on one orbit, within a quarter of a revolution of each other",
+    "unobservable": "the measurements leave the orbit too uncertain",
+    "diverged": "the iterations did not settle",
+    "poor": "no orbit explains the measurements at their stated sigma; a burn, a wrong frame or too small a sigma does this",
+    "manoeuvre": "the measurements drift away from the orbit, as after a burn",
+}
+
+
+@dataclass(frozen=True)
+class FittedOrbit:
+    states: Floats
+    sigma_m: Floats
+    stored: Observations
+
+
+def rms(errors: Floats) -> float:
+    """Of the rows' lengths."""
+    return float(np.sqrt(np.mean(np.sum(errors**2, axis=1)))) if len(errors) else np.nan
+
+
+def errors_in_orbit_axes(states: Floats, true_positions_m: Floats) -> Floats:
+    """Radial, along-track and cross-track, for Earth-fixed states."""
+    inertial = np.hstack([states[:, :3], states[:, 3:] + np.cross([0, 0, EARTH_SPIN_RAD_S], states[:, :3])])
+    errors: Floats = np.einsum("nij,nj->ni", orbit_axes(inertial), states[:, :3] - true_positions_m)
+    return errors
+
+
+def report_errors(verdict: Verdict, name: str, errors_m: Floats) -> None:
+    axes = dict(zip(("radial", "along_track", "cross_track"), errors_m.T, strict=True))
+    verdict.metrics[f"{name}_rms_m"] = rms(errors_m)
+    verdict.metrics |= {f"{name}_{axis}_rms_m": rms(each[:, None]) for axis, each in axes.items()}
+
+
+def report_fit(verdict: Verdict, result: FitResult, judged: bool = True) -> None:
+    report = result.report
+    verdict.metrics |= {
+        "converged": result.converged,
+        "status": result.status,
+        "iterations": report["passes"],
+        "residual_rms_m": report["residual_rms_m"],
+        "noise_scale": report["noise_scale"],
+        "fitted": report["fitted"],
+        "thinned": report["thinned"],
+        "orbit_rejected": report["rejected"] + report["ranges_rejected"],
+        "orbit_float32_gap_m": None,
+    }
+    if judged:
+        verdict.check("fits_not_converged", not result.converged, 0, "fits")
+    if not result.converged:
+        verdict.notices.append(f"The fit ended as {result.status}: {WHY_NOT[result.status]}.")
+    elif report["noise_scale"] > 1.5:
+        verdict.notices.append(
+            f"The residuals are {report['noise_scale']:.1f} times the stated sigma; the covariance allows for it."
+        )
+    if report["thinned"]:
+        verdict.notices.append(
+            f"The board holds {CAPACITY} measurements, so it thinned out {report['thinned']}, evenly."
+        )
+    if report["ranges_unused"]:
+        verdict.notices.append(
+            f"{report['ranges_unused']} pseudoranges were not used: an epoch needs 4, and holds 14."
+        )
+
+
+def compare_with_reference(
+    verdict: Verdict,
+    driver: OrbitDriver,
+    model: OrbitModel,
+    result: FitResult,
+    sent: Observations,
+    times_ns: Ints,
+) -> FittedOrbit:
+    """The converged fit at these times, of which those inside its arc are compared."""
+    stored, rows = driver.stored(sent)
+    states, sigma_m = driver.ephemeris(times_ns)
+    inside = times_ns <= stored.time_ns[-1]
+    reference = fit_orbit(
+        model, measurements_of(stored), result.epoch_s, result.unknowns, times_ns[inside] / NS_PER_S
+    )
+    gap_m = float(np.linalg.norm(states[inside, :3] - reference.states[:, :3], axis=1).max())
+    verdict.check(
+        "orbit_float32_gap", gap_m, max(GAP_LIMIT_M, GAP_LIMIT_SIGMA * rms(reference.sigma_m[:, None])), "m"
+    )
+    verdict.metrics |= {
+        "orbit_float32_gap_m": gap_m,
+        "orbit_sigma_m": rms(sigma_m[inside, None]),
+        "model_sigma_m": model.model_sigma_m,
+        "integrator_step_s": model.step_s,
+        "drag_scale": 1 + result.unknowns[6],
+        "empirical_m_s2": result.unknowns[7:],
+    }
+    verdict.series |= {
+        "residual_time_s": rows[:, 0],
+        "residual_kind": rows[:, 1],
+        "residual_sigmas": rows[:, 2],
+    }
+    return FittedOrbit(states, sigma_m, stored)

@@ -1,0 +1,36 @@
+"""Limits that a right filter exceeds with a stated probability."""
+
+import numpy as np
+from scipy.special import chdtri, ndtr, ndtri
+
+from starkeel.units import Floats
+
+FALSE_ALARM = 1e-5
+"""For each check, on each side. With its ten or so such checks, one run in 10,000 fails by chance."""
+
+
+def chi_square_limits(degrees: float, alarm: float = FALSE_ALARM) -> tuple[float, float]:
+    return float(chdtri(degrees, 1 - alarm)), float(chdtri(degrees, alarm))
+
+
+def sigma_limit(trials: float) -> float:
+    """That the largest of so many Gaussian errors stays within, however they are correlated."""
+    return float(-ndtri(FALSE_ALARM / (2 * max(trials, 1))))
+
+
+def mean_square_limits(covariance: Floats) -> tuple[float, float]:
+    """For the mean square of a Gaussian vector with this covariance, over its expected value.
+
+    It is a weighted sum of chi-squares, whose tails come from the saddlepoint formula of Lugannani and Rice.
+    """
+    weights = np.maximum(np.linalg.eigvalsh(covariance), 0)
+    weights /= weights.sum()
+    pole = 0.5 / weights.max()
+    limits = []
+    for t in (-pole * np.geomspace(1e12, 0.02, 1500), pole * (1 - np.geomspace(1e-4, 0.98, 1500))):
+        shrunk = 1 - 2 * np.outer(t, weights)
+        x, curvature = (weights / shrunk).sum(1), 2 * ((weights / shrunk) ** 2).sum(1)
+        w, u = np.sign(t) * np.sqrt(2 * t * x + np.log(shrunk).sum(1)), t * np.sqrt(curvature)
+        tail = ndtr(-np.abs(w + np.log(u / w) / w))
+        limits.append(float(np.interp(FALSE_ALARM, tail, x)))
+    return limits[0], limits[1]

@@ -1,0 +1,33 @@
+"""What the attitude filter is told. The flight code and the reference get the same numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from starkeel.rotations import IDENTITY, Quaternion
+from starkeel.units import DEG, Floats
+
+# Chi-square with three degrees exceeds this once in 1e8 samples: 116 days at 10 Hz.
+GATE = 40.1
+
+
+@dataclass(frozen=True)
+class FilterModel:
+    step_s: float
+    gyro_noise_rad_sqrt_s: float
+    bias_walk_rad_s_sqrt_s: float
+    tracker_noise_rad: float
+    prior: Floats
+    prior_sigma: Floats
+    gyro_range_rad_s: float
+    largest_acceleration_rad_s2: float
+    reacquire_samples: int
+    stuck_steps: int = 0
+    diagnose: bool = False
+    q_tracker_from_body: Quaternion = IDENTITY
+    bias_step_rad_s: float = 0.05 * DEG
+    gate: float = GATE
+
+
+def prior_sigmas(bias_rad_s: float, scale: float, misalignment: float) -> Floats:
+    return np.repeat([bias_rad_s, scale, misalignment, misalignment], 3)

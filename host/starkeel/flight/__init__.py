@@ -1,0 +1,1 @@
+"""Talking to the flight code in the terms of navigation."""

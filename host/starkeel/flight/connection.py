@@ -1,0 +1,149 @@
+"""An open target with its link, its recording, and the checks on what the flight code cost."""
+
+import difflib
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from starkeel.errors import InputError
+from starkeel.verdict import Verdict
+from starkeel_hil import footprint
+from starkeel_hil.build import Firmware, installed_firmware
+from starkeel_hil.cycles import milliseconds
+from starkeel_hil.link import Link
+from starkeel_hil.recording import FILE_NAME, Recorder
+from starkeel_hil.shadow import Shadow
+from starkeel_hil.targets.base import Target
+from starkeel_hil.targets.choice import NAMED_TARGETS, default_target, is_port, open_target
+from starkeel_hil.targets.damaged import DamagedLink
+from starkeel_hil.targets.m4 import M4Target, Timing
+
+MEMORY_LIMIT_BYTES = 64 * 1024
+EKF_LIMIT_INSTRUCTIONS = 10_000
+STEP_LIMIT_MS = 50.0
+MODELLED = (
+    "Timing is modelled for 168 MHz, and no board has confirmed the model. It leaves out interrupts, DMA and "
+    "the time that bytes spend on the wire."
+)
+
+
+@dataclass(frozen=True)
+class Rig:
+    """Where a job runs. `target` is a name or a port; left out, it is the default one."""
+
+    target: str | None = None
+    firmware: Firmware | None = None
+    folder: Path | None = None
+    """Where the recording goes."""
+
+
+def check_target_name(name: str) -> None:
+    if name not in NAMED_TARGETS and not is_port(name):
+        near = difflib.get_close_matches(name, NAMED_TARGETS, 1)
+        hint = (
+            f"did you mean {near[0]}?"
+            if near
+            else f"give {', '.join(NAMED_TARGETS)}, a serial port or a pyserial URL"
+        )
+        raise InputError(f"there is no target {name!r}; {hint}")
+
+
+@dataclass
+class Connection:
+    firmware: Firmware
+    target: Target
+    link: Link
+    shadow: Shadow | None
+    notices: list[str]
+    timing: Timing | None = None
+
+    def judge(self, verdict: Verdict) -> None:
+        """Add the checks on bits, time and memory. A figure that this target cannot give is null."""
+        verdict.notices[:0] = self.notices
+        verdict.metrics["flight_digest"] = self.link.digest()
+        health = self.link.health()
+        steps = max(1, self.link.exchanges)
+        self._judge_time(verdict, int(health["worst_step_us"]))
+
+        parts = footprint.memory_parts(self.firmware)
+        memory_bytes = int(health["heap_used_bytes"]) if is_port(self.target.name) else sum(parts.values())
+        verdict.check("memory", memory_bytes, MEMORY_LIMIT_BYTES, "bytes")
+        # The compiled core has no allocator to call. Only MicroPython's side of a step could allocate.
+        heap_bytes: float | None = None if self.target.name == "python" else 0
+        if self.target.has_executive:
+            heap_bytes = max(int(health["heap_growth_bytes"]), int(health["heap_refusals"])) / steps
+            verdict.check("heap_per_step", heap_bytes, 0, "bytes")
+        verdict.metrics |= {
+            "memory_bytes": memory_bytes,
+            "memory_parts_bytes": parts,
+            "heap_bytes_per_step": heap_bytes,
+            "link_retries": self.link.retries,
+            "frames_rejected": int(health["frames_rejected"]) + self.link.frames_rejected,
+            "frames_repeated": int(health["frames_repeated"]),
+        }
+
+    def _judge_time(self, verdict: Verdict, measured_us: int) -> None:
+        timing = self.target.timing() if isinstance(self.target, M4Target) else None
+        if self.shadow:
+            result = self.shadow.finish()
+            timing = result.timing
+            verdict.check("replies_unlike_m4", result.differing, 0, "packets")
+            if not result.is_complete:
+                verdict.notices.append(
+                    f"Bits and timing were compared with m4 for the first {timing.steps} exchanges only."
+                )
+        self.timing = timing
+        verdict.metrics["worst_step_ms"] = None
+        if timing is None:
+            return
+        worst_ms = milliseconds(timing.worst_step.cycles_high + footprint.EXECUTIVE_CYCLES)
+        verdict.check("worst_step_modelled", worst_ms, STEP_LIMIT_MS, "ms")
+        verdict.metrics |= {
+            "worst_step_ms": worst_ms,
+            "timing": "modelled",
+            "stack_bytes": timing.stack_bytes,
+        }
+        verdict.metrics["processor_time_modelled_s"] = milliseconds(timing.total.cycles_high) / 1e3
+        verdict.series["step_ms"] = milliseconds(
+            np.array(timing.slowest_cycles, float) + footprint.EXECUTIVE_CYCLES
+        )
+        if timing.worst_filter.instructions:
+            verdict.check(
+                "ekf_instructions", timing.worst_filter.instructions, EKF_LIMIT_INSTRUCTIONS, "instructions"
+            )
+            verdict.metrics |= {f"ekf_{name}": count for name, count in timing.worst_filter._asdict().items()}
+        if is_port(self.target.name):
+            verdict.check("worst_step_measured", measured_us / 1e3, STEP_LIMIT_MS, "ms")
+            verdict.metrics |= {
+                "worst_step_ms": measured_us / 1e3,
+                "worst_step_modelled_ms": worst_ms,
+                "timing": "measured",
+            }
+        else:
+            verdict.notices.append(MODELLED)
+
+
+@contextmanager
+def connect(
+    rig: Rig, damage: np.random.Generator | None = None, shadow_instructions: int = 2**62
+) -> Iterator[Connection]:
+    """With `damage`, the link's target is a DamagedLink, and its bits are compared with a clean link's."""
+    name, notice = (rig.target, None) if rig.target else default_target()
+    check_target_name(name)
+    firmware = rig.firmware or installed_firmware()
+    with ExitStack() as stack:
+        target = stack.enter_context(open_target(name, firmware))
+        link = Link(DamagedLink(target, damage) if damage else target)
+        shadow = None
+        if target.has_executive or damage:
+            shadow = stack.enter_context(closing(Shadow(firmware, shadow_instructions)))
+            link.listeners.append(shadow)
+        if rig.folder:
+            link.listeners.append(
+                stack.enter_context(closing(Recorder(rig.folder / FILE_NAME, firmware.identity))).add
+            )
+        link.connect(firmware.identity)
+        yield Connection(firmware, target, link, shadow, [notice] if notice else [])

@@ -1,0 +1,151 @@
+"""The orbit's part of a scenario, as the six steps of the ground test.
+
+1. Propagate the true orbit. 2. Compute its measurements. 3. Add noise. Those are here, on the host.
+4. Propagate an approximate orbit. 5. Compute its measurements. 6. Fit the differences. Those are on board.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from starkeel.checks.estimates import Series
+from starkeel.checks.orbit import compare_with_reference, errors_in_orbit_axes, report_errors, report_fit, rms
+from starkeel.checks.statistics import chi_square_limits
+from starkeel.flight.orbit import FitResult, OrbitDriver, from_wide
+from starkeel.orbit_model import orbit_model, with_model_error
+from starkeel.scenario.model import Scenario
+from starkeel.scenario.orbit import Orbit
+from starkeel.sim.noise import generator
+from starkeel.sim.orbit_sensors import exact_measurements, with_noise
+from starkeel.sim.orbit_truth import TrueOrbit
+from starkeel.units import NS_PER_S
+from starkeel.verdict import Verdict
+from starkeel_flight import codes
+from starkeel_hil.link import Link
+
+_POINTS = 200
+# The true forces that the model lacks are not random, so they get an allowance and not a probability.
+_MODEL_ALLOWANCE = 3.0
+
+
+class OrbitTrial:
+    def __init__(self, scenario: Scenario, orbit: Orbit) -> None:
+        self._scenario, self._orbit = scenario, orbit
+        self.truth = TrueOrbit(scenario, orbit, scenario.duration_s)
+        self.model = orbit_model(orbit.fit, self.truth.epoch_ns, self.truth.perigee_m, self.truth.apogee_m)
+        noisy, self._gross = with_noise(exact_measurements(scenario, orbit, self.truth), scenario)
+        self._observations = with_model_error(noisy, self.model)
+        self._sent = 0
+        self._published: list[tuple[float, Any]] = []
+        self._statuses: set[int] = set()
+        self.next_ns = 0
+        """When the next measurement is due."""
+
+    def upload(self, link: Link) -> None:
+        self.driver = OrbitDriver(link, self.model)
+        fit = self._orbit.fit
+        if fit.guess_error_m is not None:
+            directions = generator(self._scenario.seed, "guess").standard_normal((2, 3))
+            directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+            error = directions * [[fit.guess_error_m], [fit.guess_error_m_s]]
+            self.driver.guess(0, self.truth.earth_fixed(np.zeros(1))[0] + error.ravel())
+
+    def deliver(self, now_ns: int) -> None:
+        times_ns = self._observations.time_ns
+        due = int(np.searchsorted(times_ns, now_ns, "right"))
+        self.driver.observe(self._observations[self._sent : due])
+        self._sent, self.next_ns = due, int(times_ns[due]) if due < len(times_ns) else 2**62
+
+    def watch(self, time_s: float, telemetry: Any) -> None:
+        """Note what the flight code published at this time."""
+        self._statuses.add(int(telemetry["fit_status"]))
+        if telemetry["fits_converged"]:
+            self._published.append((time_s, telemetry["navigation"].copy()))
+
+    def fly_alone(self, progress: Any) -> None:
+        """Without attitude there is no call for a step in which nothing happens."""
+        end_ns = round(self._scenario.duration_s * NS_PER_S)
+        watched_ns = np.linspace(0, end_ns, _POINTS + 1).astype(np.int64)[1:]
+        for time_ns in np.union1d(watched_ns, self._observations.time_ns).tolist():
+            self.watch(time_ns / NS_PER_S, self.driver.run_until(time_ns))
+            self.deliver(time_ns)
+            progress(time_ns / end_ns)
+
+    def judge(self, verdict: Verdict) -> None:
+        scenario = self._scenario
+        self.driver.now_ns = round(scenario.duration_s * NS_PER_S)
+        self.deliver(self.driver.now_ns)
+        result = self.driver.fit()
+        burns_s = [
+            fault.start_s
+            for fault in scenario.faults
+            if fault.kind == "burn" and fault.start_s < scenario.duration_s
+        ]
+        is_brief = result.status == "too-short" and scenario.duration_s * self.model.mean_motion_rad_s < 1
+        report_fit(verdict, result, judged=not is_brief and not (burns_s and self._orbit.fit.refit_s == 0))
+        verdict.metrics["orbit_rms_m"] = None
+        if burns_s:
+            noticed = {*self._statuses, int(result.report["status"])} & {codes.FIT_MANOEUVRE, codes.FIT_POOR}
+            verdict.check("burn_not_noticed", not noticed, 0, "burns")
+        if result.converged:
+            self._judge_fit(verdict, result)
+        self._judge_navigation(verdict, until_s=min(burns_s, default=np.inf))
+
+    def _judge_fit(self, verdict: Verdict, result: FitResult) -> None:
+        times_ns = np.linspace(
+            result.epoch_s * NS_PER_S, self._observations.time_ns[-1], _POINTS // 2
+        ).astype(np.int64)
+        fitted = compare_with_reference(
+            verdict, self.driver, self.model, result, self._observations, times_ns
+        )
+        truth = self.truth.earth_fixed(times_ns / NS_PER_S)
+        errors_m = errors_in_orbit_axes(fitted.states, truth[:, :3])
+        report_errors(verdict, "orbit", errors_m)
+        # At worst all of the variance lies in one direction, which makes it chi-square with one degree.
+        limit_m = (
+            chi_square_limits(1)[1] ** 0.5 * rms(fitted.sigma_m[:, None])
+            + _MODEL_ALLOWANCE * self.model.model_sigma_m
+        )
+        verdict.check("orbit_rms_for_covariance", rms(errors_m), limit_m, "m")
+        span_s = (times_ns[-1] - times_ns[0]) / NS_PER_S
+        if self._scenario.requirements.orbit_rms_m is not None and span_s * self.model.mean_motion_rad_s > 3:
+            verdict.check("orbit_rms", rms(errors_m), self._scenario.requirements.orbit_rms_m, "m")
+        error = fitted.states[0] - truth[0]
+        verdict.metrics["orbit_nees"] = error @ np.linalg.solve(result.covariance, error)
+        verdict.series |= {
+            "orbit_time_s": times_ns / NS_PER_S,
+            "orbit_error_m": errors_m,
+            "orbit_sigma_m": fitted.sigma_m,
+        }
+
+        if len(self._gross) and not np.any(self._gross.kind == codes.KIND_PSEUDORANGE):
+            keys = np.isin(
+                np.round(verdict.series["residual_time_s"] * 1e6) * 8 + verdict.series["residual_kind"],
+                self._gross.time_ns // 1000 * 8 + self._gross.kind,
+            )
+            planted = min(int(keys.sum()), len(self._gross))
+            verdict.check(
+                "gross_errors_not_rejected",
+                max(0, planted - int(result.report["rejected"])),
+                0,
+                "measurements",
+            )
+
+    def _judge_navigation(self, verdict: Verdict, until_s: float) -> None:
+        if not self._published:
+            return
+        times_s = np.array([time_s for time_s, _ in self._published])
+        published = np.array([navigation for _, navigation in self._published])
+        sigma_m = published["sigma_m"].astype(float)
+        verdict.check("steps_without_position", np.sum(sigma_m == 0), 0, "steps")
+        times_s, published, sigma_m = times_s[sigma_m > 0], published[sigma_m > 0], sigma_m[sigma_m > 0]
+        states = np.hstack([from_wide(published["position_m"]), published["velocity_m_s"]])
+        errors_m = errors_in_orbit_axes(states, self.truth.earth_fixed(times_s)[:, :3])
+        ratio = (np.linalg.norm(errors_m, axis=1) / sigma_m)[times_s < until_s]
+        verdict.check(
+            "worst_position_error", ratio.max(initial=0), chi_square_limits(1, 1e-7)[1] ** 0.5, "sigma"
+        )
+        report_errors(verdict, "navigation", errors_m)
+        series = Series(len(times_s))
+        series.add(0, navigation_time_s=times_s, navigation_error_m=errors_m, navigation_sigma_m=sigma_m)
+        verdict.series |= series.arrays()

@@ -1,0 +1,93 @@
+"""`starkeel run`: fly a scenario and judge it."""
+
+import time
+from collections.abc import Callable
+
+from starkeel.errors import InputError
+from starkeel.flight.clocks import LockStep, OwnClock
+from starkeel.flight.connection import Rig, connect
+from starkeel.jobs.closed_loop import ClosedLoop, filter_model
+from starkeel.jobs.orbit_trial import OrbitTrial
+from starkeel.scenario.faults import LINK_FAULTS
+from starkeel.scenario.model import Scenario
+from starkeel.sim.noise import generator
+from starkeel.verdict import Episode, Verdict
+from starkeel_hil.targets.damaged import DamagedLink
+
+Progress = Callable[[float], None]
+
+
+def no_progress(share: float) -> None:
+    """For a job that nobody watches."""
+
+
+def run_scenario(
+    scenario: Scenario, name: str, rig: Rig, realtime: bool = False, progress: Progress = no_progress
+) -> Verdict:
+    started = time.perf_counter()
+    link_faults = [
+        fault
+        for fault in scenario.faults
+        if fault.kind in LINK_FAULTS and fault.start_s < scenario.duration_s
+    ]
+    if realtime and (link_faults or scenario.filter.save_every_s or not scenario.attitude):
+        raise InputError(
+            "--realtime needs the attitude loop, and goes with neither link faults nor saving to flash"
+        )
+    model = filter_model(scenario)
+    trial = OrbitTrial(scenario, scenario.orbit) if scenario.orbit else None
+    with connect(rig, generator(scenario.seed, "link") if link_faults else None) as connection:
+        link = connection.link
+        if realtime and not connection.target.has_executive:
+            raise InputError(
+                f"--realtime needs a clock, which {connection.target.name} lacks; use the emulator or a board"
+            )
+        verdict = Verdict(
+            f"{name}, seed {scenario.seed}", connection.target.name, description=scenario.description
+        )
+
+        def advance(share: float) -> None:
+            progress(share)
+            if isinstance(link.target, DamagedLink):
+                active = [
+                    fault
+                    for fault in link_faults
+                    if fault.start_s <= share * scenario.duration_s < fault.end_s
+                ]
+                link.target.shares = {fault.kind.removeprefix("link-"): fault.share for fault in active}
+
+        advance(0.0)
+        if trial:
+            trial.upload(link)
+        if scenario.attitude:
+            loop = ClosedLoop(
+                scenario,
+                model,
+                connection,
+                OwnClock(link, scenario.step_s) if realtime else LockStep(link),
+                trial,
+            )
+            loop.fly(advance)
+            loop.judge(verdict)
+        elif trial:
+            trial.fly_alone(advance)
+        if trial:
+            trial.judge(verdict)
+        connection.judge(verdict)
+
+    if isinstance(link.target, DamagedLink):
+        counted = verdict.metrics["frames_rejected"] + verdict.metrics["frames_repeated"]
+        verdict.check("retries", link.retries, link.target.damaged, "frames")
+        verdict.check("retries_with_no_fault_counted", max(0, link.retries - counted), 0, "frames")
+        verdict.metrics["frames_damaged"] = link.target.damaged
+    for key in ("attitude_rms_arcsec", "float32_gap_sigma", "orbit_rms_m", "orbit_float32_gap_m"):
+        verdict.metrics.setdefault(key, None)
+    verdict.metrics |= {
+        "seed": scenario.seed,
+        "times_real_time": scenario.duration_s / (time.perf_counter() - started),
+    }
+    faults = (fault for fault in scenario.faults if fault.start_s < scenario.duration_s)
+    verdict.episodes += [
+        Episode("fault", fault.kind, fault.start_s, min(fault.end_s, scenario.duration_s)) for fault in faults
+    ]
+    return verdict

@@ -1,0 +1,173 @@
+"""What the orbit fit is told, and what it measures. The flight code and the reference get the same numbers."""
+
+import math
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import Any, Self
+
+import brahe
+import numpy as np
+from numpy.typing import NDArray
+
+from starkeel.scenario.orbit import Fit
+from starkeel.timescales import centuries_since_j2000, to_epoch
+from starkeel.units import NS_PER_S, Floats, Ints
+
+EARTH_SPIN_RAD_S = 2 * math.pi * 1.00273781191135448 / 86400
+ATMOSPHERE_HEIGHTS_M = 1e3 * np.array(
+    [120, 140, 160, 180, 210, 240, 280, 320, 360, 400, 450, 500, 550, 600, 660, 730, 800, 900, 1100, 1500],
+    float,
+)
+# Tides, the Earth's own light and errors of attitude: what no model here has.
+_UNMODELLED_M_S2 = 1e-7
+# The integrator's step, as an angle flown at perigee.
+_STEP_RAD = 0.06
+
+
+@cache
+def gravity_field() -> Any:
+    """EGM2008, from brahe."""
+    return brahe.GravityModel.from_model_type(brahe.GravityModelType.EGM2008_120)
+
+
+@cache
+def space_weather() -> Any:
+    return brahe.FileSpaceWeatherProvider.from_default_file()
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Rows in order of time. `kind` is one of codes.KIND_*, and times count from the model's epoch."""
+
+    time_ns: Ints
+    kind: Ints
+    vector: Floats
+    value: Floats
+    sigma: Floats
+
+    @classmethod
+    def of(cls, time_ns: Any, kind: int, vector: Any, value: Any, sigma: Any) -> Self:
+        count = len(time_ns)
+        vectors = np.broadcast_to(np.asarray(vector, float), (count, 3))
+        return cls(
+            np.asarray(time_ns, np.int64),
+            np.full(count, kind),
+            vectors,
+            np.zeros(count) + value,
+            np.zeros(count) + sigma,
+        )
+
+    @classmethod
+    def merged(cls, parts: list[Self]) -> Self:
+        whole = cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        return whole[np.lexsort((whole.kind, whole.time_ns))]
+
+    def __len__(self) -> int:
+        return len(self.time_ns)
+
+    def __getitem__(self, rows: NDArray[Any] | slice) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+@dataclass(frozen=True)
+class Earth:
+    """The Earth's orientation at the epoch, and the rotation rates that carry it forward."""
+
+    centuries: float
+    earth_from_inertial: Floats
+    spin_earth_rad_s: Floats
+    precession_inertial_rad_s: Floats
+
+
+UNDATED_EARTH = Earth(0.0, np.eye(3), np.array([0, 0, EARTH_SPIN_RAD_S]), np.zeros(3))
+
+
+@dataclass(frozen=True)
+class OrbitModel:
+    fit: Fit
+    earth: Earth
+    step_s: int
+    log_density: Floats
+    """Night and day, at ATMOSPHERE_HEIGHTS_M."""
+    model_sigma_m: float
+    mean_motion_rad_s: float
+    fading_s: float = 0.0
+
+
+def orbit_model(
+    fit: Fit, epoch_ns: int | None, perigee_m: float, apogee_m: float, fading_s: float = 0.0
+) -> OrbitModel:
+    """For an orbit between these distances from the Earth's centre. Without a date, the Earth just spins."""
+    gm = gravity_field().gm
+    perigee_rate_rad_s = math.sqrt(2 * gm * apogee_m / (perigee_m + apogee_m) / perigee_m**3)
+    mean_motion_rad_s = math.sqrt(gm / (0.5 * (perigee_m + apogee_m)) ** 3)
+    step_s = fit.step_s or max(10, min(600, 10 * int(_STEP_RAD / perigee_rate_rad_s / 10 + 0.75)))
+    revolutions = max(1.0, fit.arc_s * mean_motion_rad_s / (2 * math.pi))
+    unmodelled_m_s2 = _UNMODELLED_M_S2 * (1 if fit.sun_and_moon else 10)
+    sigma_m = revolutions * math.hypot(
+        _truncation_m(fit.degree, perigee_m), unmodelled_m_s2 / mean_motion_rad_s**2
+    )
+    if epoch_ns is None:
+        return OrbitModel(fit, UNDATED_EARTH, step_s, np.zeros((2, 20)), sigma_m, mean_motion_rad_s, fading_s)
+    flux_sfu = fit.solar_flux_sfu or space_weather().get_f107_obs_avg81(to_epoch(epoch_ns).mjd())
+    density = log_density_table(epoch_ns, flux_sfu)
+    return OrbitModel(
+        fit, earth_at(epoch_ns, fit.arc_s), step_s, density, sigma_m, mean_motion_rad_s, fading_s
+    )
+
+
+def earth_at(epoch_ns: int, span_s: float) -> Earth:
+    """The rates are means over the span that follows, since nutation changes within days."""
+    span_s = min(max(span_s, 600.0), 86400.0)
+    start, middle, end = (to_epoch(epoch_ns + round(share * span_s) * NS_PER_S) for share in (0, 0.5, 1))
+    rate_rad_s = EARTH_SPIN_RAD_S * (1 - brahe.get_global_lod(middle.mjd()) / 86400)
+    poles = [brahe.bias_precession_nutation(epoch)[2] for epoch in (start, end)]
+    spin_rad_s = rate_rad_s * brahe.polar_motion(middle)[:, 2]
+    precession_rad_s = np.cross(poles[0], poles[1]) / span_s
+    return Earth(
+        centuries_since_j2000(epoch_ns), brahe.rotation_eci_to_ecef(start), spin_rad_s, precession_rad_s
+    )
+
+
+def log_density_table(epoch_ns: int, flux_sfu: float) -> Floats:
+    """NRLMSISE-00 over the equator at 02:00 and 14:00 local time, for this solar activity."""
+    brahe.set_global_space_weather_provider(
+        brahe.StaticSpaceWeatherProvider.from_values(2.0, 7.0, flux_sfu, flux_sfu, 0)
+    )
+    epoch = to_epoch(epoch_ns)
+    sun = brahe.rotation_eci_to_ecef(epoch) @ brahe.sun_position(epoch)
+    noon_deg = math.degrees(math.atan2(sun[1], sun[0]))
+    longitudes_deg = [(noon_deg + lag_deg + 180) % 360 - 180 for lag_deg in (210, 30)]
+    places = [
+        [np.array([longitude, 0.0, height]) for height in ATMOSPHERE_HEIGHTS_M]
+        for longitude in longitudes_deg
+    ]
+    return np.log([[brahe.density_nrlmsise00_geod(epoch, place) for place in column] for column in places])
+
+
+@cache
+def _degree_variances() -> Floats:
+    field = gravity_field()
+    return np.array([sum(np.square(field.get(n, m)).sum() for m in range(n + 1)) for n in range(71)])
+
+
+def _truncation_m(degree: int, radius_m: float) -> float:
+    """The RMS error over one revolution from the harmonics left out.
+
+    Degree n shakes the satellite about n times a revolution, so 1/n of its variance is slow enough to tell.
+    """
+    n = np.arange(degree + 1, 71)
+    variance = (gravity_field().radius / radius_m) ** (2 * n) * (n + 1) * (2 * n + 1) * _degree_variances()[n]
+    return radius_m * math.sqrt(np.sum(variance / n))
+
+
+def with_model_error(observations: Observations, model: OrbitModel) -> Observations:
+    """Widens each sigma by what the force model leaves out, or a precise measurement could never be fitted."""
+    per_axis_m = model.model_sigma_m / math.sqrt(3)
+    rate_rad_s = 3 * model.mean_motion_rad_s  # the error varies faster than the orbit does
+    orbit_radius_m = (gravity_field().gm / model.mean_motion_rad_s**2) ** (1 / 3)
+    per_kind = per_axis_m * np.array([1, rate_rad_s, 1, rate_rad_s, 1 / orbit_radius_m, 1])
+    sigma = np.hypot(observations.sigma, per_kind[observations.kind])
+    return Observations(
+        observations.time_ns, observations.kind, observations.vector, observations.value, sigma
+    )

@@ -1,0 +1,82 @@
+"""The measurement models. Each gives measured minus computed, and the gradient by the Earth-fixed state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from starkeel.orbit_model import Observations
+from starkeel.units import NS_PER_S, Floats
+from starkeel_flight import codes
+
+_OUTLIER_SIGMAS = 6.0
+_MOST_SATELLITES = 14
+
+
+@dataclass(frozen=True)
+class Measurement:
+    time_s: float
+    kind: int
+    vector: Floats
+    value: float
+    whitening: Floats
+    """W, with W'W the inverse of the noise's covariance."""
+
+    def linearised(self, state: Floats, earth_from_inertial: Floats) -> tuple[Floats, Floats]:
+        computed, gradient = predicted(self.kind, self.vector, state, earth_from_inertial)
+        measured = self.vector if self.kind <= codes.KIND_VELOCITY else self.value
+        return self.whitening @ (measured - computed), self.whitening @ gradient
+
+
+def predicted(kind: int, vector: Floats, state: Floats, earth_from_inertial: Floats) -> tuple[Floats, Floats]:
+    r, v = state[:3], state[3:]
+    if kind == codes.KIND_POSITION:
+        return r, np.eye(3, 6)
+    if kind == codes.KIND_VELOCITY:
+        return v, np.eye(3, 6, 3)
+    if kind == codes.KIND_STAR_ANGLE:
+        star, distance = earth_from_inertial @ vector, np.linalg.norm(r)
+        angle = np.arccos(-star @ r / distance)
+        by_position = (star + np.cos(angle) * r / distance) / (distance * np.sin(angle))
+        return np.array([angle]), np.array([[*by_position, 0, 0, 0]])
+    distance = np.linalg.norm(r - vector)
+    along = (r - vector) / distance
+    if kind == codes.KIND_RANGE:
+        return np.array([distance]), np.array([[*along, 0, 0, 0]])
+    return np.array([along @ v]), np.array([[*(v - (along @ v) * along) / distance, *along]])
+
+
+def measurements_of(observations: Observations) -> list[Measurement]:
+    """The pseudoranges of one epoch become one position, with the clock eliminated."""
+    is_range = observations.kind == codes.KIND_PSEUDORANGE
+    plain, ranges = observations[~is_range], observations[is_range]
+    found = [
+        Measurement(
+            time_ns / NS_PER_S, kind, vector, value, np.eye(3 if kind <= codes.KIND_VELOCITY else 1) / sigma
+        )
+        for time_ns, kind, vector, value, sigma in zip(*vars(plain).values(), strict=True)
+    ]
+    for time_ns in np.unique(ranges.time_ns):
+        if (fix := point_solution(ranges[ranges.time_ns == time_ns][:_MOST_SATELLITES])) is not None:
+            found.append(Measurement(time_ns / NS_PER_S, codes.KIND_POSITION, fix[0], 0.0, fix[1]))
+    return sorted(found, key=lambda measurement: measurement.time_s)
+
+
+def point_solution(ranges: Observations) -> tuple[Floats, Floats] | None:
+    """The position of one epoch and its whitening, or None if the ranges do not give one."""
+    if len(ranges) < 4:
+        return None
+    x, step = np.zeros(4), np.ones(4)
+    for _ in range(12):
+        sight = x[:3] - ranges.vector
+        distance = np.linalg.norm(sight, axis=1)
+        design = np.column_stack([sight / distance[:, None], np.ones(len(ranges))]) / ranges.sigma[:, None]
+        residual = (ranges.value - distance - x[3]) / ranges.sigma
+        step = np.linalg.lstsq(design, residual, rcond=None)[0]
+        x += step
+    if not np.linalg.norm(step) < 1e-3 or np.linalg.matrix_rank(design) < 4:
+        return None
+    covariance = np.linalg.inv(design.T @ design)
+    studentised = residual**2 / np.maximum(1 - np.einsum("ij,jk,ik->i", design, covariance, design), 1e-3)
+    if len(ranges) >= 6 and studentised.max() > _OUTLIER_SIGMAS**2:
+        return point_solution(ranges[np.arange(len(ranges)) != studentised.argmax()])
+    return x[:3], np.linalg.cholesky(np.linalg.inv(covariance[:3, :3])).T

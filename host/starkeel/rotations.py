@@ -1,0 +1,62 @@
+"""Hamilton quaternions as (w, x, y, z), for the truth, the reference and the checks.
+
+The scalar functions are for loops that run at every step, where numpy's overhead would dominate.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from starkeel.units import Floats
+
+Quaternion = tuple[float, float, float, float]
+Vector = tuple[float, float, float]
+IDENTITY: Quaternion = (1.0, 0.0, 0.0, 0.0)
+
+
+def product(p: Sequence[float], q: Sequence[float]) -> Quaternion:
+    a, b, c, d = p
+    w, x, y, z = q
+    return (
+        a * w - b * x - c * y - d * z,
+        a * x + b * w + c * z - d * y,
+        a * y - b * z + c * w + d * x,
+        a * z + b * y - c * x + d * w,
+    )
+
+
+def from_vector(x: float, y: float, z: float) -> Quaternion:
+    angle = math.sqrt(x * x + y * y + z * z)
+    scale = math.sin(0.5 * angle) / angle if angle else 0.5
+    return (math.cos(0.5 * angle), scale * x, scale * y, scale * z)
+
+
+def conjugate(q: Sequence[float]) -> Quaternion:
+    return (q[0], -q[1], -q[2], -q[3])
+
+
+def normalised(q: Sequence[float]) -> Quaternion:
+    length = math.hypot(*q)
+    return (q[0] / length, q[1] / length, q[2] / length, q[3] / length)
+
+
+def turn_between(p: Sequence[float], q: Sequence[float]) -> Vector:
+    """The rotation vector that takes p to q, in p's body axes."""
+    w, x, y, z = product(conjugate(p), q)
+    sine = math.sqrt(x * x + y * y + z * z)
+    scale = math.copysign(2 * math.atan2(sine, abs(w)) / sine, w) if sine else 0.0
+    return (scale * x, scale * y, scale * z)
+
+
+def products(p: Floats, q: Floats) -> Floats:
+    return np.array(product(p.T, q.T)).T  # type: ignore[arg-type]
+
+
+def turns_between(p: Floats, q: Floats) -> Floats:
+    """`turn_between`, row by row."""
+    difference = products(p * [1, -1, -1, -1], q)
+    w, vector = difference[:, :1], difference[:, 1:]
+    sine = np.maximum(np.linalg.norm(vector, axis=1, keepdims=True), 1e-300)
+    turns: Floats = vector * np.copysign(2 * np.arctan2(sine, np.abs(w)) / sine, w)
+    return turns

@@ -1,0 +1,178 @@
+"""Finds, reads, overrides and validates a scenario. Every complaint names the file, the line and the cause."""
+
+import difflib
+import re
+import tomllib
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from starkeel.errors import InputError
+from starkeel.files.text import read_text
+from starkeel.scenario.model import VERSION, Scenario
+
+SHIPPED = Path(__file__).with_name("shipped")
+_LARGEST_BYTES = 1_000_000
+_FILE_KEYS = (("filter", "calibration_file"), ("orbit", "opm_file"))
+Location = tuple[str | int, ...]
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+
+
+def find_scenario(name: str | Path) -> Path:
+    if name in shipped_names():
+        return SHIPPED / f"{name}.toml"
+    if not Path(name).exists() and not Path(name).suffix:
+        near = difflib.get_close_matches(str(name), shipped_names(), 1)
+        hint = f"did you mean {near[0]}?" if near else f"the shipped ones are {', '.join(shipped_names())}"
+        raise InputError(f"no such file or shipped scenario; {hint}", name)
+    return Path(name)
+
+
+def load_scenario(name: str | Path = "nominal", overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """`overrides` maps dotted keys, such as "gyro.scale_ppm.0", to values."""
+    path = find_scenario(name)
+    text = read_text(path, _LARGEST_BYTES)
+    try:
+        data = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)$", str(error))
+        line = int(place[1]) if place and place[1] else max(1, len(text.splitlines()))
+        raise InputError(
+            f"not valid TOML: {str(error)[: place.start() if place else 200]}", path, line
+        ) from None
+    if not data:
+        raise InputError("the scenario is empty; `starkeel init` writes one to start from", path, 1)
+    if isinstance(data.get("version"), int) and data["version"] > VERSION:
+        cause = f"its format is version {data['version']}, and this release reads up to {VERSION}"
+        raise InputError(cause, path, _line_of(text, ("version",)))
+    for table, name in _FILE_KEYS:
+        if isinstance(data.get(table), dict) and isinstance(data[table].get(name), str):
+            data[table][name] = str((path.parent / data[table][name]).resolve())
+    try:
+        scenario = Scenario.model_validate(data)
+    except ValidationError as error:
+        location, cause = _explain(error)
+        raise InputError(cause, path, _line_of(text, location)) from None
+    return with_overrides(scenario, overrides) if overrides else scenario
+
+
+def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    data = scenario.model_dump()
+    for dotted, value in overrides.items():
+        holder, last = _holder_of(data, dotted)
+        is_file = tuple(dotted.split(".")) in _FILE_KEYS and isinstance(value, str)
+        holder[last] = str(Path(value).resolve()) if is_file else value
+    try:
+        return Scenario.model_validate(data)
+    except ValidationError as error:
+        raise InputError(_explain(error)[1]) from None
+
+
+def value_at(scenario: Scenario, dotted: str) -> Any:
+    holder, last = _holder_of(scenario.model_dump(), dotted)
+    if isinstance(holder, dict) and last not in holder:
+        with_overrides(scenario, {dotted: 0})  # says what is wrong with the key
+    return holder[last] if isinstance(holder, list) else holder.get(last)
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """key=value from the command line. The value is TOML, or else a string."""
+    name, found, value = text.partition("=")
+    if not found or not name.strip():
+        raise InputError(f"write key=value, not {text!r}")
+    try:
+        return name.strip(), tomllib.loads(f"value = {value}")["value"]
+    except ValueError:
+        return name.strip(), value.strip()
+
+
+def _holder_of(data: dict[str, Any], dotted: str) -> tuple[Any, Any]:
+    holder: Any = data
+    parts = re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")
+    for depth, part in enumerate(parts):
+        index: Any = part
+        if isinstance(holder, list) and part.isdecimal() and int(part) < len(holder):
+            index = int(part)
+        elif not isinstance(holder, dict):
+            raise InputError(f"{dotted}: {'.'.join(parts[:depth])} has no part {part!r}")
+        if depth < len(parts) - 1:
+            if isinstance(holder, dict) and holder.get(part) is None:
+                holder[part] = {}
+            holder = holder[index]
+    return holder, index
+
+
+def section_class(annotation: Any) -> type[BaseModel] | None:
+    """The section that a field holds, alone, optionally or in a list."""
+    candidates = (annotation, *typing.get_args(annotation))
+    return next((each for each in candidates if isinstance(each, type) and issubclass(each, BaseModel)), None)
+
+
+def _all_keys(section: type[BaseModel], prefix: str = "") -> list[str]:
+    keys = []
+    for name, field in section.model_fields.items():
+        inner = section_class(field.annotation)
+        keys += [prefix + name, *(_all_keys(inner, f"{prefix}{name}.") if inner else [])]
+    return keys
+
+
+def _suggestion(location: Location) -> str:
+    *tables, word = (part for part in location if isinstance(part, str))
+    keys = _all_keys(Scenario)
+    beside = [key.split(".")[-1] for key in keys if key.split(".")[:-1] == tables]
+    elsewhere = [key for key in keys if key.split(".")[-1] == word]
+    # A key without its unit is the commonest slip.
+    near = [key for key in beside if key.startswith(word.lower() + "_")] or difflib.get_close_matches(
+        word.lower(), beside, 1
+    )
+    found = near or elsewhere
+    return f"did you mean {found[0]}?" if found else f"the keys here are {', '.join(beside)}"
+
+
+def _explain(error: ValidationError) -> tuple[Location, str]:
+    # A misspelt key also leaves the right one missing, and is the more useful to hear of.
+    first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    location: Location = first["loc"]
+    if first["type"] == "extra_forbidden":
+        cause = f"unknown key; {_suggestion(location)}"
+    elif first["type"] == "value_error":
+        cause = str(first["ctx"]["error"])
+        if blamed := re.match(r"([\w.]+): ", cause):
+            location, cause = (*location, *blamed[1].split(".")), cause[blamed.end() :]
+    elif first["type"] == "missing":
+        cause = "this key is needed"
+    else:
+        cause = "should be a table" if first["type"] == "model_type" else first["msg"].removeprefix("Input ")
+        cause += f" (found {first['input']!r:.60})"
+    return location, f"{'.'.join(map(str, location))}: {cause}"
+
+
+def _line_of(text: str, location: Location) -> int:
+    """The line of the key, or of the nearest table or key that holds it."""
+    best, best_depth = 1, 0
+    table: Location = ()
+    repeats: dict[Location, int] = {}
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := re.match(r"\s*(\[\[?)([\w.\"' -]+)\]", line):
+            table = here = _split_key(header[2])
+            if header[1] == "[[":
+                repeats[table] = repeats.get(table, -1) + 1
+                table = here = (*table, repeats[table])
+        elif assignment := re.match(r"\s*([\w.\"' -]+)=", line):
+            here = table + _split_key(assignment[1])
+        else:
+            continue
+        depth = min(len(here), len(location))
+        if here[:depth] == location[:depth] and depth > best_depth:
+            best, best_depth = number, depth
+    return best
+
+
+def _split_key(text: str) -> Location:
+    return tuple(part.strip().strip("\"'") for part in text.split("."))

@@ -1,0 +1,147 @@
+"""The keys of a scenario, in datasheet units. The defaults are the spacecraft of the gyro calibration paper."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from starkeel.scenario.faults import ATTITUDE_FAULTS, ORBIT_FAULTS, Fault
+from starkeel.scenario.orbit import Orbit
+from starkeel.scenario.section import Section, Three, key
+
+VERSION = 1
+LONGEST_RUN_S = 366 * 86400.0
+_Length3 = Field(min_length=3, max_length=3)
+_Positive3 = Annotated[list[Annotated[float, Field(gt=0, le=1e8)]], _Length3]
+_Ppm3 = Annotated[list[Annotated[float, Field(ge=-2e5, le=2e5)]], _Length3]
+_Rate3 = Annotated[list[Annotated[float, Field(ge=-500, le=500)]], _Length3]
+
+
+class Spacecraft(Section):
+    inertia_kg_m2: _Positive3 = key([250.0, 270.0, 290.0], "principal moments, along the body axes")
+    attitude_deg: Three = key([20.0, -35.0, 50.0], "at the start, as a rotation vector")
+    rate_deg_s: _Rate3 = key([0.0, 0.0, 0.0], "at the start")
+
+
+class Wheels(Section):
+    inertia_kg_m2: float = key(3.185e-3, "of each of the three", gt=0, le=1e4)
+    top_speed_rad_s: float = key(628.0, "either way", gt=0, le=1e5)
+    dry_friction_n_m: float = key(1.2e-3, "a wheel sticks below this torque", ge=0, le=1e4)
+    viscous_friction_n_m_s: float = key(1.433e-5, "torque for each rad/s", ge=0, le=1e4)
+    torque_step_n_m: float = key(2.5e-5, "commands are rounded to this", gt=0, le=1e4)
+    torque_limit_n_m: float = key(0.05, "either way", ge=1e-9, le=1e4)
+
+
+class Gyro(Section):
+    noise_deg_sqrt_h: float = key(3.9528e-4, "angle random walk", ge=0, le=1e3)
+    bias_walk_deg_h_sqrt_h: float = key(0.012333, "rate random walk", ge=0, le=1e5)
+    bias_deg_h: Annotated[list[Annotated[float, Field(ge=-5e4, le=5e4)]], _Length3] = key(
+        [1.0, 1.5, 1.0], "at the start"
+    )
+    scale_ppm: _Ppm3 = key([2000.0, 470.0, 1200.0], "the diagonal of S")
+    upper_ppm: _Ppm3 = key([1000.0, 1500.0, 2000.0], "misalignments S12, S13, S23")
+    lower_ppm: _Ppm3 = key([500.0, 1000.0, 1500.0], "misalignments S21, S31, S32")
+    range_deg_s: float = key(20.0, "it saturates here", ge=1e-3, le=1e5)
+
+
+class Tracker(Section):
+    noise_arcsec: float = key(6.0, "1 sigma on each axis", ge=1e-3, le=36000)
+    every_steps: int = key(1, "one sample in this many steps", ge=1, le=100000)
+    mount_deg: Three = key(
+        [0.0, 0.0, 0.0], "the rotation vector from the body's axes to the tracker's; known on board"
+    )
+
+
+class Filter(Section):
+    bias_sigma_deg_h: float = key(1.5, "prior", ge=1e-6, le=2e5)
+    scale_sigma_ppm: float = key(2000.0, "prior", ge=1e-6, le=2e5)
+    misalignment_sigma_ppm: float = key(2000.0, "prior", ge=1e-6, le=2e5)
+    calibration_file: str | None = key(None, "start from a calibration.json instead of these priors")
+    reacquire_s: float = key(
+        10.0, "how long the tracker must disagree before the filter gives way", gt=0, le=1e5
+    )
+    coast_s: float = key(1.0, "how long to fly without the gyro before safe mode", ge=0, le=1e5)
+    save_every_s: float | None = key(
+        None, "save the calibration on the board this often", gt=0, le=LONGEST_RUN_S
+    )
+
+
+class Manoeuvre(Section):
+    duration_s: float = key(2000.0, "a hold follows", ge=0, le=LONGEST_RUN_S)
+    amplitude_deg_s: _Rate3 = key([0.3, 0.3, 0.3], "of the sine on each axis")
+    period_s: _Positive3 = key([300.0, 410.0, 530.0], "they must differ, or the axes cannot be told apart")
+    fade_s: float = key(100.0, "the rates fall to zero over its last seconds", gt=0, le=LONGEST_RUN_S)
+
+
+class Control(Section):
+    bandwidth_rad_s: float = key(0.2, "the loop's natural frequency", ge=1e-4, le=100)
+    damping: float = key(0.9, "its damping ratio", ge=0.1, le=10)
+
+
+class Requirements(Section):
+    """Fixed limits, beside those that follow from the covariance. One that is left out is not checked."""
+
+    bias_arcsec_per_step: float | None = key(None, "the largest error at the end", gt=0)
+    scale_ppm: float | None = key(None, "the largest error at the end", gt=0)
+    misalignment_ppm: float | None = key(None, "the largest error at the end", gt=0)
+    attitude_bound_arcsec: float | None = key(
+        None, "the filter's sigma in the hold must be within 5 % of this", gt=0
+    )
+    rate_error_deg_s: float | None = key(None, "RMS of the true rate less the commanded one", gt=0)
+    hold_wander_arcsec: float | None = key(
+        None, "how far the body may turn in the second half of the hold", gt=0
+    )
+    orbit_rms_m: float | None = key(None, "of the last fit, over its arc", gt=0)
+
+
+class Scenario(Section):
+    version: Literal[1] = key(VERSION, "of this format")
+    description: str = key("", "shown in the verdict and the report")
+    seed: int = key(1, "of all the noise", ge=0)
+    duration_s: float = key(3000.0, "of the whole run", gt=0, le=LONGEST_RUN_S)
+    step_s: float = key(0.1, "of the gyro, the filter and the control", ge=1e-3, le=2.0)
+    attitude: bool = key(True, "false flies the orbit alone")
+    spacecraft: Spacecraft = Field(default_factory=Spacecraft)
+    wheels: Wheels = Field(default_factory=Wheels)
+    gyro: Gyro = Field(default_factory=Gyro)
+    tracker: Tracker = Field(default_factory=Tracker)
+    filter: Filter = Field(default_factory=Filter)
+    manoeuvre: Manoeuvre = Field(default_factory=Manoeuvre)
+    control: Control = Field(default_factory=Control)
+    requirements: Requirements = Field(default_factory=Requirements)
+    orbit: Orbit | None = None
+    faults: list[Fault] = Field(default_factory=list)
+
+    @property
+    def steps(self) -> int:
+        return self.steps_in(self.duration_s)
+
+    def steps_in(self, span_s: float) -> int:
+        return round(span_s / self.step_s)
+
+    @model_validator(mode="after")
+    def _hangs_together(self) -> Self:
+        """Each message starts with the key that it blames."""
+        kinds = {fault.kind for fault in self.faults}
+        if not 10 * self.tracker.every_steps <= self.steps < 2**31:
+            raise ValueError("duration_s: a run needs at least 10 tracker samples, and fewer than 2^31 steps")
+        if (
+            max(
+                map(
+                    self.steps_in,
+                    [self.manoeuvre.duration_s, self.manoeuvre.fade_s, *self.manoeuvre.period_s],
+                )
+            )
+            >= 2**31
+        ):
+            raise ValueError("manoeuvre: its times must be below 2^31 steps")
+        if self.control.bandwidth_rad_s * max(1.0, self.control.damping) * self.step_s > 0.3:
+            raise ValueError("control.bandwidth_rad_s: too fast for step_s; their product must be below 0.3")
+        if self.orbit is None and (not self.attitude or kinds & ORBIT_FAULTS):
+            raise ValueError(f"{'faults' if self.attitude else 'attitude'}: this needs an [orbit] table")
+        if not self.attitude and kinds & ATTITUDE_FAULTS:
+            raise ValueError(f"faults: {min(kinds & ATTITUDE_FAULTS)} needs attitude = true")
+        if "board-reset" in kinds and (self.filter.save_every_s is None or self.orbit is not None):
+            raise ValueError(
+                "faults: board-reset needs filter.save_every_s, and no [orbit], which a reset would lose"
+            )
+        return self

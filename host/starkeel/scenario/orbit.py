@@ -1,0 +1,98 @@
+"""The [orbit] table of a scenario."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from starkeel.scenario.section import Section, key
+
+
+class Gnss(Section):
+    every_s: float = key(30.0, "between fixes", ge=0.1, le=1e5)
+    position_sigma_m: float | None = key(None, "on each axis", ge=1e-3, le=1e6)
+    velocity_sigma_m_s: float | None = key(None, "on each axis", ge=1e-6, le=1e3)
+    pseudorange_sigma_m: float | None = key(None, "of each range to a satellite in view", ge=1e-3, le=1e4)
+
+    @model_validator(mode="after")
+    def _measures_something(self) -> Self:
+        if not (self.position_sigma_m or self.velocity_sigma_m_s or self.pseudorange_sigma_m):
+            raise ValueError("give position_sigma_m, velocity_sigma_m_s or pseudorange_sigma_m")
+        return self
+
+
+class Station(Section):
+    latitude_deg: float = key(..., "geodetic", ge=-90, le=90)
+    longitude_deg: float = key(..., "east", ge=-360, le=360)
+    height_m: float = key(0.0, "above the ellipsoid", ge=-1e3, le=1e4)
+    every_s: float = key(60.0, "between measurements in a pass", ge=0.1, le=1e5)
+    mask_deg: float = key(10.0, "the lowest elevation", ge=0, le=89)
+    range_sigma_m: float = key(5.0, "of a range", ge=1e-3, le=1e6)
+    range_rate_sigma_m_s: float | None = key(None, "of a range rate", ge=1e-6, le=1e3)
+
+
+class Stars(Section):
+    every_s: float = key(120.0, "between sightings", ge=0.1, le=1e5)
+    count: int = key(2, "stars in each sighting", ge=1, le=6)
+    sigma_arcsec: float = key(
+        36.0, "of the angle to the Earth's centre; mostly the horizon sensor's", ge=0.1, le=36000
+    )
+
+
+class Fit(Section):
+    degree: int = key(40, "of the gravity field on board", ge=2, le=40)
+    step_s: int | None = key(None, "of the integrator; left out, it follows from the perigee", ge=1, le=900)
+    arc_s: int = key(5400, "older measurements are dropped", ge=1, le=10_000_000)
+    refit_s: int = key(600, "between fits; zero fits only at the end", ge=0, le=10_000_000)
+    sun_and_moon: bool = key(True, "their gravity")
+    drag_m2_kg: float = key(0.01, "Cd A / m as known on board; zero leaves drag out", ge=0, le=10)
+    radiation_m2_kg: float = key(0.01, "Cr A / m as known on board; zero leaves it out", ge=0, le=10)
+    solar_flux_sfu: float | None = key(None, "F10.7; left out, the 81-day mean of the date", ge=60, le=400)
+    drag_scale_sigma: float = key(1.0, "prior; zero holds the drag scale at one", ge=0, le=100)
+    empirical_sigma_m_s2: list[float] = key(
+        [2e-8, 1e-7, 1e-7], "priors: radial, along-track, cross-track", min_length=3, max_length=3
+    )
+    largest_sigma_m: float = key(1000.0, "a fit less certain than this is unobservable", gt=0, le=1e9)
+    guess_error_m: float | None = key(
+        None, "upload an approximate orbit this far off; needed without GNSS", ge=0, le=1e6
+    )
+    guess_error_m_s: float = key(0.0, "and this much too fast or slow", ge=0, le=1e3)
+
+    @model_validator(mode="after")
+    def _priors_are_sane(self) -> Self:
+        if not all(0 <= sigma <= 1 for sigma in self.empirical_sigma_m_s2):
+            raise ValueError("empirical_sigma_m_s2: each must lie between 0 and 1")
+        return self
+
+
+class Orbit(Section):
+    """Elements, or else `opm_file` or `tle`, which bring their own epoch."""
+
+    epoch_utc: str = key("2024-03-01T00:00:00", "the start of the run")
+    perigee_km: float = key(500.0, "height above the equator's radius", ge=150, le=1e5)
+    apogee_km: float = key(520.0, "height above the equator's radius", ge=150, le=1e5)
+    inclination_deg: float = key(97.4, "GCRF", ge=0, le=180)
+    node_deg: float = key(30.0, "right ascension of the ascending node")
+    perigee_argument_deg: float = key(40.0, "from the node")
+    mean_anomaly_deg: float = key(0.0, "at the epoch")
+    opm_file: str | None = key(None, "a CCSDS OPM")
+    tle: list[str] | None = key(None, "the two lines of a TLE", min_length=2, max_length=3)
+    drag_m2_kg: float = key(0.012, "the true Cd A / m", ge=0, le=10)
+    radiation_m2_kg: float = key(0.012, "the true Cr A / m", ge=0, le=10)
+    truth_degree: int = key(70, "of the true gravity field", ge=2, le=120)
+    gnss: Gnss | None = None
+    stations: list[Station] = Field(default_factory=list)
+    stars: Stars | None = None
+    fit: Fit = Field(default_factory=Fit)
+
+    @model_validator(mode="after")
+    def _hangs_together(self) -> Self:
+        has_positions = self.gnss and (self.gnss.position_sigma_m or self.gnss.pseudorange_sigma_m)
+        if self.apogee_km < self.perigee_km:
+            raise ValueError("apogee_km: it is below perigee_km")
+        if self.opm_file and self.tle:
+            raise ValueError("tle: give opm_file or tle, not both")
+        if not (self.gnss or self.stations or self.stars):
+            raise ValueError("nothing is measured; add [orbit.gnss], [[orbit.stations]] or [orbit.stars]")
+        if not has_positions and self.fit.guess_error_m is None:
+            raise ValueError("fit: without GNSS positions it needs an approximate orbit; set guess_error_m")
+        return self

@@ -1,0 +1,16 @@
+"""What all parts of a scenario have in common."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Three = Annotated[list[float], Field(min_length=3, max_length=3)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True, defer_build=True)
+
+
+def key(default: Any, description: str, **limits: Any) -> Any:
+    """The description becomes the key's comment in a written scenario."""
+    return Field(default, description=description, **limits)

@@ -1,0 +1,39 @@
+"""Writes a scenario as commented TOML, with every key spelt out."""
+
+import json
+from typing import Any
+
+from pydantic import BaseModel
+
+from starkeel.scenario.loading import section_class
+from starkeel.scenario.model import Scenario
+
+_COMMENT_COLUMN = 44
+
+
+def scenario_text(scenario: Scenario) -> str:
+    return (
+        "\n".join(["# A Starkeel scenario. A key that is left out takes its default.", *_lines(scenario, "")])
+        + "\n"
+    )
+
+
+def toml_value(value: Any) -> str:
+    # JSON's numbers, booleans, strings and lists are TOML too, but for this one character.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _lines(section: BaseModel, prefix: str) -> list[str]:
+    keys: list[str] = []
+    tables: list[str] = []
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        if section_class(field.annotation) is None:
+            assignment = f"# {name} =" if value is None else f"{name} = {toml_value(value)}"
+            keys.append(f"{assignment:<{_COMMENT_COLUMN}} # {field.description}")
+        elif isinstance(value, list):
+            for item in value:
+                tables += ["", f"[[{prefix}{name}]]", *_lines(item, f"{prefix}{name}.")]
+        elif value is not None:
+            tables += ["", f"[{prefix}{name}]", *_lines(value, f"{prefix}{name}.")]
+    return keys + tables
