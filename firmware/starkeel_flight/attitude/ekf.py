@@ -5,7 +5,7 @@ small turn in body axes, which is the first block of the error state. Docs: docs
 """
 
 from starkeel_flight.attitude.covariance import ANGLE, BIAS, LOWER, SCALE, STATES, UPPER, Covariance
-from starkeel_flight.maths.quaternion import Attitude, Quat, rotation_less_one
+from starkeel_flight.maths.quaternion import Attitude, Quat, rotation
 from starkeel_flight.maths.vector import X_AXIS, Y_AXIS, Z_AXIS, ZERO, Mat3, Vec3, put_vec3, vec3_at
 from starkeel_flight.packets import Calibration, FilterSettings
 from starkeel_flight.subset import fast, inline, measured
@@ -100,8 +100,8 @@ class Ekf:
         """U becomes Phi U. Only the attitude's three rows change."""
         covariance = self.covariance
         turn_rad = self.turn_body_rad
-        half = rotation_less_one(turn_rad)
-        new_from_old = _skew_series(half.v, 2.0 + 2.0 * half.w, 2.0)
+        turn = rotation(turn_rad)
+        new_from_old = _skew_series(turn.v, 2.0 * turn.w, 2.0)
         # An error made along the way has turned through part of the step: the right Jacobian.
         s = turn_rad.squared()
         first = 0.5 - s * (1.0 / 24.0 - s * (1.0 / 720.0 - s * (1.0 / 40320.0)))

@@ -4,7 +4,7 @@ from math import sqrt
 
 from starkeel_flight.maths.elementary import atan2
 from starkeel_flight.maths.vector import ZERO, Vec3
-from starkeel_flight.subset import Value
+from starkeel_flight.subset import Value, inline
 
 
 class Quat(Value):
@@ -29,6 +29,10 @@ class Quat(Value):
             other.v * self.w + self.v * other.w + self.v.cross(other.v),
         )
 
+    @inline
+    def scaled(self, factor: float) -> "Quat":
+        return Quat(self.w * factor, self.v * factor)
+
     def dot(self, other: "Quat") -> float:
         return self.w * other.w + self.v.dot(other.v)
 
@@ -36,8 +40,7 @@ class Quat(Value):
         return Quat(self.w, -self.v)
 
     def normalised(self) -> "Quat":
-        scale = 1.0 / sqrt(self.dot(self))
-        return Quat(self.w * scale, self.v * scale)
+        return self.scaled(1.0 / sqrt(self.dot(self)))
 
     def is_near_unit(self) -> bool:
         """False for a NaN too."""
@@ -60,19 +63,23 @@ NO_ROTATION = Quat(1.0, ZERO)
 _NOTHING = Quat(0.0, ZERO)
 
 
-def rotation_less_one(angle_rad: Vec3) -> Quat:
-    """The quaternion of a rotation vector, minus one: a small turn keeps all its digits. Up to pi rad."""
-    s = 0.25 * angle_rad.squared()
-    cosine = 1.0 / 720.0 - s * (1.0 / 40320.0 - s * (1.0 / 3628800.0 - s * (1.0 / 479001600.0)))
-    sine = 1.0 / 5040.0 - s * (1.0 / 362880.0 - s * (1.0 / 39916800.0))
-    return Quat(
-        -s * (0.5 - s * (1.0 / 24.0 - s * cosine)),
-        angle_rad * (0.5 - 0.5 * s * (1.0 / 6.0 - s * (1.0 / 120.0 - s * sine))),
-    )
+def _cos_less_one(s: float) -> float:
+    """cos(x) - 1, from s = x^2, for x up to pi/2. A small angle keeps all its digits."""
+    tail = 1.0 / 720.0 - s * (1.0 / 40320.0 - s * (1.0 / 3628800.0 - s * (1.0 / 479001600.0)))
+    return -s * (0.5 - s * (1.0 / 24.0 - s * tail))
+
+
+def _sinc_less_one(s: float) -> float:
+    """sin(x) / x - 1, likewise."""
+    tail = 1.0 / 5040.0 - s * (1.0 / 362880.0 - s * (1.0 / 39916800.0))
+    return -s * (1.0 / 6.0 - s * (1.0 / 120.0 - s * tail))
 
 
 def rotation(angle_rad: Vec3) -> Quat:
-    return NO_ROTATION + rotation_less_one(angle_rad)
+    """The quaternion of a rotation vector of up to pi rad."""
+    half = angle_rad * 0.5
+    s = half.dot(half)
+    return Quat(1.0 + _cos_less_one(s), half * (1.0 + _sinc_less_one(s)))
 
 
 class Attitude:
@@ -91,9 +98,13 @@ class Attitude:
 
     def turn(self, angle_body_rad: Vec3) -> None:
         q = self.q
-        step = rotation_less_one(angle_body_rad)
+        half = angle_body_rad * 0.5
+        s = half.dot(half)
+        first_order = Quat(-q.v.dot(half), half * q.w + q.v.cross(half))
+        # The higher orders are summed apart: below half a digit of the first, they would always round away.
         # The same sum pulls the length back to one.
-        change = q * Quat(step.w - 0.5 * (q.dot(q) - 1.0), step.v) + self.residue
+        stretch = _cos_less_one(s) - 0.5 * (q.dot(q) - 1.0)
+        change = first_order + (first_order.scaled(_sinc_less_one(s)) + q.scaled(stretch) + self.residue)
         self.q = q + change
         self.residue = change - (self.q - q)
 

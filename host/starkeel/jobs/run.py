@@ -1,25 +1,18 @@
 """`starkeel run`: fly a scenario and judge it."""
 
 import time
-from collections.abc import Callable
 
 from starkeel.errors import InputError
 from starkeel.flight.clocks import LockStep, OwnClock
 from starkeel.flight.connection import Rig, connect
 from starkeel.jobs.closed_loop import ClosedLoop, filter_model
 from starkeel.jobs.orbit_trial import OrbitTrial
+from starkeel.jobs.progress import Progress, no_progress
 from starkeel.scenario.faults import LINK_FAULTS
 from starkeel.scenario.model import Scenario
 from starkeel.sim.noise import generator
 from starkeel.verdict import Episode, Verdict
 from starkeel_hil.targets.damaged import DamagedLink
-
-Progress = Callable[[float], None]
-
-
-def no_progress(share: float) -> None:
-    """For a job that nobody watches."""
-
 
 def run_scenario(
     scenario: Scenario, name: str, rig: Rig, realtime: bool = False, progress: Progress = no_progress

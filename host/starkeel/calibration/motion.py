@@ -1,0 +1,82 @@
+"""The turns that the two sensors saw over the same intervals, compared without a filter."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from starkeel.calibration.grid import Grid
+from starkeel.rotations import products, turns_between
+from starkeel.units import Floats
+
+_MOST_INTERVALS = 20_000
+
+
+@dataclass(frozen=True)
+class Intervals:
+    span_s: Floats
+    gyro_rad: Floats
+    tracker_rad: Floats
+
+    def __len__(self) -> int:
+        return len(self.span_s)
+
+    def linear_fit(self) -> tuple[Floats, Floats]:
+        """M and the residuals of  gyro = M tracker + bias span,  with gross errors left out of the fit."""
+        design = np.column_stack([self.tracker_rad, self.span_s])
+        kept = self._plausible()
+        for _ in range(4):
+            solution = np.linalg.lstsq(design[kept], self.gyro_rad[kept], rcond=None)[0]
+            residuals = self.gyro_rad - design @ solution
+            sizes = np.linalg.norm(residuals, axis=1)
+            kept = sizes <= 3 * np.quantile(sizes, 0.75)
+        return solution[:3].T, residuals
+
+    def _plausible(self) -> Floats:
+        turns = np.linalg.norm(self.tracker_rad, axis=1) / self.span_s
+        return turns <= 4 * np.quantile(turns, 0.8)  # type: ignore[no-any-return]
+
+
+class Motion:
+    """Attitudes at times from the grid's origin."""
+
+    def __init__(self, grid: Grid, times_s: Floats, q_reference_from_body: Floats) -> None:
+        usable = np.abs(np.linalg.norm(q_reference_from_body, axis=1) - 1) < 0.01
+        self.grid, self.times_s, self.q = grid, times_s[usable], q_reference_from_body[usable]
+        self._angle_sum_rad = np.cumsum(np.nan_to_num(grid.angles_rad), axis=0)
+        self._missing_sum = np.cumsum(np.isnan(grid.angles_rad[:, 0]))
+        # Turns do not commute. The integral of (angle x its change) puts that right, to second order.
+        before = self._angle_sum_rad - np.nan_to_num(grid.angles_rad)
+        self._area_sum_rad2 = np.cumsum(np.cross(before, np.nan_to_num(grid.angles_rad)), axis=0)
+
+    def intervals(self, lag: int = 1, offset_s: float = 0.0, conjugate: bool = False, coning: bool = False) -> Intervals:
+        """From each attitude to the one `lag` later, with `offset_s` added to their times."""
+        first = np.arange(0, len(self.times_s) - lag, 1 + len(self.times_s) // _MOST_INTERVALS)
+        ends_s, q = self.grid.ends_s, self.q * [1, -1, -1, -1] if conjugate else self.q
+        start_s, end_s = self.times_s[first] + offset_s, self.times_s[first + lag] + offset_s
+
+        def at(times_s: Floats, sums: Floats) -> Floats:
+            return np.column_stack([np.interp(times_s, ends_s, column) for column in sums.reshape(len(ends_s), -1).T])
+
+        whole = at(end_s, self._missing_sum)[:, 0] == at(start_s, self._missing_sum)[:, 0]
+        usual = end_s - start_s <= 2 * np.median(end_s - start_s) if len(first) else whole
+        kept = whole & usual & (start_s >= ends_s[0]) & (end_s <= ends_s[-1])
+        first, start_s, end_s = first[kept], start_s[kept], end_s[kept]
+        before = at(start_s, self._angle_sum_rad)
+        gyro_rad = at(end_s, self._angle_sum_rad) - before
+        if coning:
+            gyro_rad += (at(end_s, self._area_sum_rad2) - at(start_s, self._area_sum_rad2) - np.cross(before, gyro_rad)) / 2
+        return Intervals(end_s - start_s, gyro_rad, turns_between(q[first], q[first + lag]).reshape(-1, 3))
+
+    def telling_lag(self) -> int:
+        """The shortest over which the body turns by about three degrees, if it ever does."""
+        lag = 1
+        while 20 * lag < len(self.times_s):
+            turns = np.linalg.norm(turns_between(self.q[:-lag], self.q[lag:]), axis=1)
+            if np.quantile(turns, 0.8) > 0.05:
+                break
+            lag *= 2
+        return lag
+
+
+def in_body_axes(q_reference_from_tracker: Floats, q_tracker_from_body: Floats) -> Floats:
+    return products(q_reference_from_tracker, q_tracker_from_body[None, :])
