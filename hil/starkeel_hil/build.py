@@ -13,7 +13,8 @@ from starkeel_hil.compiler.toolchain import BOARD_ARCH, Image
 from starkeel_hil.compiler.translator import Export, Program, translate
 
 CORE_FILE, EXECUTIVE_FILE, MAIN_FILE = "starkeel_core.mpy", "starkeel_executive.mpy", "main.py"
-MAIN_HEADER = "# Starts Starkeel. Until a host connects, Ctrl-C gives the REPL.\n"
+_MAIN_HEADER = "# Starts Starkeel. Until a host connects, Ctrl-C gives the REPL.\n"
+_MAIN_LINES = 5
 
 
 class Firmware:
@@ -58,7 +59,7 @@ class Firmware:
         )
         arguments = "".join(f", {name}={value!r}" for name, value in options.items())
         main = (
-            f"{MAIN_HEADER}import starkeel_core\nimport starkeel_executive\n\n"
+            f"{_MAIN_HEADER}import starkeel_core\nimport starkeel_executive\n\n"
             f"starkeel_executive.main(starkeel_core.Core(), starkeel_core.BUILD{arguments})\n"
         )
         return {
@@ -66,6 +67,11 @@ class Firmware:
             EXECUTIVE_FILE: toolchain.compile_python(self.executive, "starkeel_executive.py", arch),
             MAIN_FILE: main.encode(),
         }
+
+
+def is_our_main(content: bytes) -> bool:
+    """Whether this is a main.py as Starkeel writes it, with nothing of the user's added."""
+    return content.startswith(_MAIN_HEADER.encode()) and len(content.splitlines()) == _MAIN_LINES
 
 
 @cache

@@ -19,3 +19,7 @@ class SubsetError(BuildError):
 
 class TargetError(Exception):
     """The target is dead, silent or answers with nonsense."""
+
+
+class RecordingError(Exception):
+    """The file is not a recording that this release can read."""

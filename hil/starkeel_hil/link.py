@@ -108,7 +108,7 @@ class Link:
         deadline = time.monotonic() + (target.silence_s if self._has_heard else _START_UP_S)
         for attempt in itertools.count():
             target.send(frame)
-            reply = self.await_reply(command.sequence, patience_s)
+            reply = self.await_reply(command, patience_s)
             if reply is not None:
                 self.retries += attempt if self._has_heard else 0
                 self._has_heard = True
@@ -130,18 +130,20 @@ class Link:
         for listener in self.listeners:
             listener(command, reply)
 
-    def await_reply(self, sequence: int | None, patience_s: float) -> SpacePacket | None:
-        """The reply with this sequence count or, for None, the next packet. None if it does not come."""
+    def await_reply(self, command: SpacePacket | None, patience_s: float) -> SpacePacket | None:
+        """The reply to this command or, for None, the next packet. None if it does not come."""
         deadline = time.monotonic() + patience_s
         while True:
             while self._arrived:
                 packet = self._arrived.popleft()
-                is_tick = packet.apid == packets.Telemetry.APID and self.on_tick is not None
-                if is_tick and self.on_tick:
+                # A target on its own clock sends telemetry unasked, even to the next host that connects.
+                is_telemetry = packet.apid == packets.Telemetry.APID
+                if is_telemetry and self.on_tick:
                     self.on_tick(packet)
-                if not packet.is_command and (
-                    sequence is None or (packet.sequence == sequence and not is_tick)
-                ):
+                if command is None:
+                    return packet
+                is_unasked = is_telemetry and command.apid != packets.Sense.APID
+                if packet.sequence == command.sequence and not packet.is_command and not is_unasked:
                     return packet
             data = b"" if time.monotonic() > deadline else self.target.receive(patience_s)
             if not data:

@@ -44,6 +44,8 @@ class Verdict:
     series: dict[str, NDArray[Any]] = field(default_factory=dict)
     """Time series and results as arrays. docs/python.md lists them."""
     episodes: list[Episode] = field(default_factory=list)
+    tables: dict[str, list[list[Any]]] = field(default_factory=dict)
+    """By title. The first row is the headings."""
     folder: Path | None = None
 
     @property

@@ -160,7 +160,7 @@ class OrbitFit:
             self.orbit = self.corrected(dynamics, self.orbit)
         if not self._fine:
             self._judge_stage(dynamics, store, change < _COARSE_TOLERANCE and scale_change < 2.0)
-        elif change < _FINE_TOLERANCE and scale_change < 1.01:
+        elif change * min(self.residuals.noise_scale(), 4.0) < _FINE_TOLERANCE and scale_change < 1.003:
             self.status = self._verdict(dynamics, store)
         elif self._stage_passes == _MOST_FINE_PASSES:
             verdict = self._verdict(dynamics, store)

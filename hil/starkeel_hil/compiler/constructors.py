@@ -2,11 +2,14 @@
 
 import ast
 
+from starkeel_flight.link import CRC_BYTES, HEADER_BYTES, MAX_PACKET_BYTES
 from starkeel_hil.compiler import model
 from starkeel_hil.compiler.definitions import definition, indented
 from starkeel_hil.compiler.expressions import Expressions
 from starkeel_hil.compiler.model import Array, Code, Struct, Type
 from starkeel_hil.compiler.symbols import Symbols, is_docstring, refuse
+
+_LARGEST_PACKET_BYTES = MAX_PACKET_BYTES - HEADER_BYTES - CRC_BYTES
 
 
 class Constructors:
@@ -32,11 +35,11 @@ class Constructors:
             self._value(struct, body)
         else:
             self._object(struct, body)
-        if struct.is_packet and ("?" in model.word_kinds(struct) or struct.size > 256):
+        if struct.is_packet and ("?" in model.word_kinds(struct) or struct.size > _LARGEST_PACKET_BYTES):
             refuse(
                 constructor.source,
                 constructor.node,
-                "a packet holds up to 64 ints and floats, and nothing else",
+                "a packet holds up to 61 ints and floats, and nothing else",
             )
         self.ordered.append(struct)
 

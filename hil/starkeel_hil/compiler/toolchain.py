@@ -73,8 +73,8 @@ def cached(suffix: str, ingredients: list[str], make: Callable[[Path], None]) ->
     return path
 
 
-def compile_image(c_source: str, arch: str) -> Image:
-    path = _compile(c_source, ".elf", [*_ARCH_FLAGS[arch], *_BARE], _LINKER_SCRIPT)
+def compile_image(c_source: str, arch: str, more_flags: tuple[str, ...] = ()) -> Image:
+    path = _compile(c_source, ".elf", [*_ARCH_FLAGS[arch], *_BARE, *more_flags], _LINKER_SCRIPT)
     elf = ELFFile(io.BytesIO(path.read_bytes()))
     loaded = [
         part for part in elf.iter_sections() if part["sh_flags"] & SH_FLAGS.SHF_ALLOC and part["sh_size"]

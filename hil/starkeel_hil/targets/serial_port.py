@@ -42,6 +42,12 @@ class SerialTarget(Target):
         self._tail = (self._tail + data)[-_TAIL_BYTES:]
         return data
 
+    def await_quiet(self) -> None:
+        """Until a boot's messages have passed. A frame sent before that would be typed at the REPL."""
+        for _ in range(1000):
+            if not self.receive(self.patience_s):
+                return
+
     def last_words(self) -> str:
         """The end of a traceback, if MicroPython has just printed one."""
         _, found, text = self._tail.rpartition(b"Traceback")

@@ -26,7 +26,10 @@ class Grid:
 
 def on_grid(gyro: GyroFile, notices: list[str]) -> Grid:
     if len(gyro.values) < _FEWEST_SAMPLES:
-        raise InputError(f"it has {len(gyro.values)} samples, and a calibration needs far more than {_FEWEST_SAMPLES}", gyro.path)
+        raise InputError(
+            f"it has {len(gyro.values)} samples, and a calibration needs far more than {_FEWEST_SAMPLES}",
+            gyro.path,
+        )
     times_s = (gyro.stamps.ns - gyro.stamps.ns[0]) / NS_PER_S
     slots = _slots(gyro, times_s)
     step_s, start_s = np.polyfit(slots, times_s, 1)
@@ -41,11 +44,17 @@ def on_grid(gyro: GyroFile, notices: list[str]) -> Grid:
         notices.append(f"{gyro.path}: {missing} samples are missing; the filter coasts through them.")
     every = np.arange(slots[-1] + 1)
     # Jitter is in the stamps alone, but a clock that wanders takes the samples with it.
-    wander_s = median_filter(jitter_s, 201, mode="nearest") if np.abs(jitter_s).max() > step_s else np.zeros(len(slots))
+    wander_s = (
+        median_filter(jitter_s, 201, mode="nearest")
+        if np.abs(jitter_s).max() > step_s
+        else np.zeros(len(slots))
+    )
     ends_s = start_s + step_s * every + np.interp(every, slots, wander_s)
     values = np.full((len(every), 3), np.nan)
     values[slots] = np.clip(gyro.values, -1e6, 1e6)
-    return Grid(step_s, int(gyro.stamps.ns[0]), ends_s, _integrated(values, step_s) if gyro.are_rates else values)
+    return Grid(
+        step_s, int(gyro.stamps.ns[0]), ends_s, _integrated(values, step_s) if gyro.are_rates else values
+    )
 
 
 def _slots(gyro: GyroFile, times_s: Floats) -> Ints:

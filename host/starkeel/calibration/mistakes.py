@@ -17,7 +17,9 @@ _CONVINCING = 2.5
 
 
 def _spread(rows: Floats) -> float:
-    return float(np.quantile(np.linalg.norm(rows, axis=1), 0.8)) if len(rows) >= _FEWEST_INTERVALS else math.nan
+    return (
+        float(np.quantile(np.linalg.norm(rows, axis=1), 0.8)) if len(rows) >= _FEWEST_INTERVALS else math.nan
+    )
 
 
 def _misfit(intervals: Intervals) -> float:
@@ -27,7 +29,11 @@ def _misfit(intervals: Intervals) -> float:
 
 def _varying(turns_rad: Floats, span_s: Floats) -> Floats:
     """Less what a constant rate, which looks like a bias, would give."""
-    return turns_rad - np.median(turns_rad / span_s[:, None], axis=0) * span_s[:, None] if len(span_s) else turns_rad
+    return (
+        turns_rad - np.median(turns_rad / span_s[:, None], axis=0) * span_s[:, None]
+        if len(span_s)
+        else turns_rad
+    )
 
 
 def refuse_mistakes(motion: Motion, given_offset_s: float, notices: list[str]) -> None:
@@ -42,17 +48,30 @@ def refuse_mistakes(motion: Motion, given_offset_s: float, notices: list[str]) -
     found = []
     ratio = _spread(_varying(plain.gyro_rad, plain.span_s)) / motion_rad
     if not 0.6 < ratio < 1.6:
-        advice = {1 / DEG: "they are in degrees; give --gyro-unit", DEG: "they are in radians; give --gyro-unit"}
-        cause = next((text for size, text in advice.items() if 0.6 < ratio / size < 1.6), "check their unit, and give --gyro-unit")
+        advice = {
+            1 / DEG: "they are in degrees; give --gyro-unit",
+            DEG: "they are in radians; give --gyro-unit",
+        }
+        cause = next(
+            (text for size, text in advice.items() if 0.6 < ratio / size < 1.6),
+            "check their unit, and give --gyro-unit",
+        )
         example = "deg/s (deg for increments)" if ratio > 1 else "rad/s (rad for increments)"
         found.append(f"the gyro's values are {ratio:.3g} times what the attitudes show, so {cause} {example}")
     else:
         ratio = 1.0
-    apart, apart_conjugated = (_spread(_varying(each.gyro_rad / ratio - each.tracker_rad, each.span_s)) for each in (plain, conjugated))
+    apart, apart_conjugated = (
+        _spread(_varying(each.gyro_rad / ratio - each.tracker_rad, each.span_s))
+        for each in (plain, conjugated)
+    )
     if _misfit(plain) > _CONVINCING * _misfit(conjugated) or apart > _CONVINCING * apart_conjugated:
-        found.append("the quaternions turn the other way, from the reference frame into the body; give or remove --conjugate")
+        found.append(
+            "the quaternions turn the other way, from the reference frame into the body; give or remove --conjugate"
+        )
     elif apart > 0.5 * motion_rad:
-        found.append("the two sensors' axes differ by tens of degrees; give --mount, and check the order of the quaternion")
+        found.append(
+            "the two sensors' axes differ by tens of degrees; give --mount, and check the order of the quaternion"
+        )
     if offset_s:
         found.append(f"the two files' clocks differ; give --time-offset={given_offset_s + offset_s:.6g}")
     if found:
@@ -76,17 +95,31 @@ def _clock_offset_s(motion: Motion, lag: int) -> float:
     if len(times_s) < lag + _FEWEST_INTERVALS:
         return 0.0
     spans_s = times_s[lag:] - times_s[:-lag]
-    spacing_s = max(float(np.median(spans_s)) / 2, (times_s[-1] - times_s[0]) / 1e6, grid.ends_s[-1] / 1e6, grid.step_s)
+    spacing_s = max(
+        float(np.median(spans_s)) / 2, (times_s[-1] - times_s[0]) / 1e6, grid.ends_s[-1] / 1e6, grid.step_s
+    )
     seen = np.linalg.norm(turns_between(motion.q[:-lag], motion.q[lag:]), axis=1) / spans_s
     middles_s = times_s[:-lag] + spans_s / 2
-    tracker = np.interp(np.arange(middles_s[0], middles_s[-1], spacing_s), middles_s, np.minimum(seen, np.quantile(seen, 0.95)))
+    tracker = np.interp(
+        np.arange(middles_s[0], middles_s[-1], spacing_s),
+        middles_s,
+        np.minimum(seen, np.quantile(seen, 0.95)),
+    )
     edges_s = np.arange(grid.ends_s[0], grid.ends_s[-1], spacing_s)
-    sums = np.column_stack([np.interp(edges_s, grid.ends_s, column) for column in np.cumsum(np.nan_to_num(grid.angles_rad), axis=0).T])
+    sums = np.column_stack(
+        [
+            np.interp(edges_s, grid.ends_s, column)
+            for column in np.cumsum(np.nan_to_num(grid.angles_rad), axis=0).T
+        ]
+    )
     gyro = np.linalg.norm(sums[2:] - sums[:-2], axis=1)
     if min(len(gyro), len(tracker)) < 4:
         return 0.0
     shift = int(np.argmax(correlate(gyro - gyro.mean(), tracker - tracker.mean()))) - (len(tracker) - 1)
-    candidates = [_refined_offset_s(motion, lag, around_s, 4 * spacing_s) for around_s in (0.0, edges_s[1] + shift * spacing_s - middles_s[0])]
+    candidates = [
+        _refined_offset_s(motion, lag, around_s, 4 * spacing_s)
+        for around_s in (0.0, edges_s[1] + shift * spacing_s - middles_s[0])
+    ]
     offset_s = min(candidates, key=lambda each: _best_misfit(motion, lag, each))
     is_better = _best_misfit(motion, lag, 0.0) > _CONVINCING * _best_misfit(motion, lag, offset_s)
     return offset_s if is_better and abs(offset_s) > 0.75 * grid.step_s else 0.0
@@ -94,5 +127,7 @@ def _clock_offset_s(motion: Motion, lag: int) -> float:
 
 def _note_small_offset(motion: Motion, lag: int, given_offset_s: float, notices: list[str]) -> None:
     offset_s = _refined_offset_s(motion, lag, 0.0, float(np.median(np.diff(motion.times_s))))
-    if _misfit(motion.intervals(lag, coning=True)) > 1.15 * _misfit(motion.intervals(lag, offset_s, coning=True)):
+    if _misfit(motion.intervals(lag, coning=True)) > 1.15 * _misfit(
+        motion.intervals(lag, offset_s, coning=True)
+    ):
         notices.append(f"The sensors agree better with --time-offset={given_offset_s + offset_s:.3g}.")

@@ -48,14 +48,18 @@ class Motion:
         before = self._angle_sum_rad - np.nan_to_num(grid.angles_rad)
         self._area_sum_rad2 = np.cumsum(np.cross(before, np.nan_to_num(grid.angles_rad)), axis=0)
 
-    def intervals(self, lag: int = 1, offset_s: float = 0.0, conjugate: bool = False, coning: bool = False) -> Intervals:
+    def intervals(
+        self, lag: int = 1, offset_s: float = 0.0, conjugate: bool = False, coning: bool = False
+    ) -> Intervals:
         """From each attitude to the one `lag` later, with `offset_s` added to their times."""
         first = np.arange(0, len(self.times_s) - lag, 1 + len(self.times_s) // _MOST_INTERVALS)
         ends_s, q = self.grid.ends_s, self.q * [1, -1, -1, -1] if conjugate else self.q
         start_s, end_s = self.times_s[first] + offset_s, self.times_s[first + lag] + offset_s
 
         def at(times_s: Floats, sums: Floats) -> Floats:
-            return np.column_stack([np.interp(times_s, ends_s, column) for column in sums.reshape(len(ends_s), -1).T])
+            return np.column_stack(
+                [np.interp(times_s, ends_s, column) for column in sums.reshape(len(ends_s), -1).T]
+            )
 
         whole = at(end_s, self._missing_sum)[:, 0] == at(start_s, self._missing_sum)[:, 0]
         usual = end_s - start_s <= 2 * np.median(end_s - start_s) if len(first) else whole
@@ -64,7 +68,9 @@ class Motion:
         before = at(start_s, self._angle_sum_rad)
         gyro_rad = at(end_s, self._angle_sum_rad) - before
         if coning:
-            gyro_rad += (at(end_s, self._area_sum_rad2) - at(start_s, self._area_sum_rad2) - np.cross(before, gyro_rad)) / 2
+            gyro_rad += (
+                at(end_s, self._area_sum_rad2) - at(start_s, self._area_sum_rad2) - np.cross(before, gyro_rad)
+            ) / 2
         return Intervals(end_s - start_s, gyro_rad, turns_between(q[first], q[first + lag]).reshape(-1, 3))
 
     def telling_lag(self) -> int:

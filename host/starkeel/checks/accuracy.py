@@ -135,7 +135,10 @@ class Accuracy:
         scenario, steps = self._scenario, max(1, self._window_steps)
         axes_arcsec = np.sqrt(self._square_sum / steps) / ARCSEC
         rms, sigma = np.sqrt(np.mean(axes_arcsec**2)), np.sqrt(self._variance_sum / (3 * steps)) / ARCSEC
-        low, high = np.sqrt(mean_square_limits(self._error_covariance()))
+        weights = np.maximum(np.linalg.eigvalsh(self._error_covariance()), 0)
+        weights /= weights.sum()
+        low, high = np.sqrt(mean_square_limits(weights))
+        verdict.metrics["attitude_rms_degrees_of_freedom"] = 1 / np.sum(weights**2)
         verdict.check("attitude_rms", rms, high * sigma, "arcsec")
         if two_sided:
             verdict.check(

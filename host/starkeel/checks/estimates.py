@@ -64,6 +64,7 @@ class Estimates:
         self.watched_steps = range(0)
         self.marks: list[tuple[Floats, Floats]] = []
         """At each watched step: the reference's covariance, and how its error got there from the one before."""
+        self._innovations = Series(1)
         self._gap_sigma = 0.0
         self._has_attitude = False
         self._gap_from_step = min(round(_SETTLING_S / model.step_s), total_steps // 2)
@@ -99,15 +100,19 @@ class Estimates:
         )
         self.not_finite += int(np.sum(~np.isfinite(numbers).all(axis=1) | (sigma <= 0).any(axis=1)))
 
+        time_s = (steps + 1) * self.model.step_s
         self.timeline.add(self.steps, telemetry)
         self.series.add(
             self.steps,
-            time_s=(steps + 1) * self.model.step_s,
+            time_s=time_s,
             q_reference_from_body=attitudes(telemetry),
             calibration=telemetry["calibration"],
             sigma=np.where(has_attitude[:, None], sigma, np.nan),
             float32_gap_sigma=np.where(has_attitude[:, None], gap, np.nan),
-            innovation_rad=np.where(used[:, None], telemetry["innovation_rad"], np.nan),
+        )
+        shown = np.flatnonzero(used)[np.unique(steps[used] // self.series.stride, return_index=True)[1]]
+        self._innovations.add(
+            0, innovation_time_s=time_s[shown], innovation_rad=telemetry["innovation_rad"][shown]
         )
         self.steps += len(telemetry)
         self.last = telemetry[-1]
@@ -140,5 +145,5 @@ class Estimates:
             "nis_mean": self.nis_sum / self.used if self.used else None,
             "events": self.timeline.counts,
         }
-        verdict.series |= self.series.arrays()
+        verdict.series |= self.series.arrays() | self._innovations.arrays()
         verdict.episodes += self.timeline.episodes()

@@ -14,8 +14,9 @@ from starkeel.verdict import Verdict
 from starkeel_flight.orbit.store import CAPACITY
 
 GAP_LIMIT_M = 0.01
+"""For each revolution of the arc, since the integrator's own error grows with its length."""
 # Where the orbit is known only to metres, the fit stops before its last centimetre has settled.
-GAP_LIMIT_SIGMA = 0.02
+GAP_LIMIT_SIGMA = 0.01
 
 WHY_NOT = {
     "too-short": "the arc is too short; it needs 18 numbers and a twentieth of a revolution",
@@ -99,9 +100,9 @@ def compare_with_reference(
         model, measurements_of(stored), result.epoch_s, result.unknowns, times_ns[inside] / NS_PER_S
     )
     gap_m = float(np.linalg.norm(states[inside, :3] - reference.states[:, :3], axis=1).max())
-    verdict.check(
-        "orbit_float32_gap", gap_m, max(GAP_LIMIT_M, GAP_LIMIT_SIGMA * rms(reference.sigma_m[:, None])), "m"
-    )
+    revolutions = (stored.time_ns[-1] / NS_PER_S - result.epoch_s) * model.mean_motion_rad_s / (2 * np.pi)
+    limit_m = max(GAP_LIMIT_M * max(1, revolutions), GAP_LIMIT_SIGMA * rms(reference.sigma_m[:, None]))
+    verdict.check("orbit_float32_gap", gap_m, limit_m, "m")
     verdict.metrics |= {
         "orbit_float32_gap_m": gap_m,
         "orbit_sigma_m": rms(sigma_m[inside, None]),

@@ -18,13 +18,11 @@ def sigma_limit(trials: float) -> float:
     return float(-ndtri(FALSE_ALARM / (2 * max(trials, 1))))
 
 
-def mean_square_limits(covariance: Floats) -> tuple[float, float]:
-    """For the mean square of a Gaussian vector with this covariance, over its expected value.
+def mean_square_limits(weights: Floats) -> tuple[float, float]:
+    """For a sum of squared unit Gaussians with these weights, which add up to one.
 
-    It is a weighted sum of chi-squares, whose tails come from the saddlepoint formula of Lugannani and Rice.
+    The tails come from the saddlepoint formula of Lugannani and Rice.
     """
-    weights = np.maximum(np.linalg.eigvalsh(covariance), 0)
-    weights /= weights.sum()
     pole = 0.5 / weights.max()
     limits = []
     for t in (-pole * np.geomspace(1e12, 0.02, 1500), pole * (1 - np.geomspace(1e-4, 0.98, 1500))):

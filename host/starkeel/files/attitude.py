@@ -14,7 +14,9 @@ from starkeel.files.text import read_text
 from starkeel.units import Floats, Ints
 
 _GYRO_EXAMPLE = "time_s,wx_rad_s,wy_rad_s,wz_rad_s"
-_GYRO_ROLES = TIME_ROLES | {axis: f"(w|ω|g|gyr|gyro|omega|rate|d|dtheta|delta){axis}|{axis}(gyro|rate)" for axis in "xyz"}
+_GYRO_ROLES = TIME_ROLES | {
+    axis: f"(w|ω|g|gyr|gyro|omega|rate|d|dtheta|delta){axis}|{axis}(gyro|rate)" for axis in "xyz"
+}
 _TRACKER_EXAMPLE = "time_s,qw,qx,qy,qz"
 _QUATERNION = "(q|quat|quaternion)"
 _TRACKER_ROLES = (
@@ -48,13 +50,17 @@ class AttitudeFile:
 def read_gyro(path: Path, options: FileOptions) -> GyroFile:
     table = Table(path, read_text(path), _GYRO_ROLES, 3, _GYRO_EXAMPLE)
     table.require("xyz", _GYRO_EXAMPLE)
-    axes = [table.in_si(axis, ["rate", "angle"], options.gyro_unit, "--gyro-unit", forced=True) for axis in "xyz"]
+    axes = [
+        table.in_si(axis, ["rate", "angle"], options.gyro_unit, "--gyro-unit", forced=True) for axis in "xyz"
+    ]
     if len({dimension for _, dimension in axes}) > 1:
         raise table.error("some columns are rates and some are angles")
     stamps, rows = read_stamps(table, options)
     values = np.column_stack([numbers for numbers, _ in axes])[rows]
     kept = in_order(path, stamps.ns, values, table.notices, "gyro sample")
-    return GyroFile(path, Stamps(stamps.ns[kept], stamps.scale), values[kept], axes[0][1] == "rate", table.notices)
+    return GyroFile(
+        path, Stamps(stamps.ns[kept], stamps.scale), values[kept], axes[0][1] == "rate", table.notices
+    )
 
 
 def read_attitude(path: Path, options: FileOptions) -> AttitudeFile:
@@ -70,8 +76,12 @@ def read_attitude(path: Path, options: FileOptions) -> AttitudeFile:
     kept = in_order(path, stamps.ns, q, notices, "quaternion")
     lengths = np.linalg.norm(np.clip(q[kept], -1e6, 1e6), axis=1)
     if not np.mean(np.abs(lengths - 1) < 0.01) >= 0.5:
-        raise InputError(f"these are not unit quaternions: the median length is {np.median(lengths):.4g}", path)
-    return AttitudeFile(path, Stamps(stamps.ns[kept], stamps.scale), np.clip(q[kept], -1e6, 1e6), frame, notices)
+        raise InputError(
+            f"these are not unit quaternions: the median length is {np.median(lengths):.4g}", path
+        )
+    return AttitudeFile(
+        path, Stamps(stamps.ns[kept], stamps.scale), np.clip(q[kept], -1e6, 1e6), frame, notices
+    )
 
 
 def _quaternion_roles(table: Table, options: FileOptions) -> list[str]:
@@ -86,13 +96,17 @@ def _quaternion_roles(table: Table, options: FileOptions) -> list[str]:
     if len(numbered) != 4:
         raise table.error(f"a quaternion has four columns, not {', '.join(numbered)}")
     if options.quaternion_order is None:
-        raise table.error(f"{', '.join(numbered)} do not say which is the scalar; give --quaternion-order wxyz or xyzw")
+        raise table.error(
+            f"{', '.join(numbered)} do not say which is the scalar; give --quaternion-order wxyz or xyzw"
+        )
     return numbered if options.quaternion_order == "wxyz" else [numbered[3], *numbered[:3]]
 
 
 def _read_aem(path: Path, text: str, options: FileOptions) -> tuple[Stamps, Floats, str]:
     if kvn.message_type(text) != "AEM" or text.lstrip().startswith("<"):
-        raise InputError("attitude comes as CSV, or as an AEM in keyword = value form, and this is neither", path)
+        raise InputError(
+            "attitude comes as CSV, or as an AEM in keyword = value form, and this is neither", path
+        )
     segments = kvn.read_segments(path, text, options.satellite)
     parts = [_read_aem_segment(segment) for segment in segments]
     for segment, (_, _, frames) in zip(segments, parts, strict=True):
@@ -105,7 +119,9 @@ def _read_aem(path: Path, text: str, options: FileOptions) -> tuple[Stamps, Floa
 def _read_aem_segment(segment: kvn.Segment) -> tuple[Ints, Floats, tuple[str, str]]:
     kind = segment.value("ATTITUDE_TYPE")
     if not kind.startswith("QUATERNION"):
-        raise segment.error("ATTITUDE_TYPE", f"the attitude is of the type {kind}, and only quaternions can be used")
+        raise segment.error(
+            "ATTITUDE_TYPE", f"the attitude is of the type {kind}, and only quaternions can be used"
+        )
     instants, q = segment.data(4)
     if segment.value("QUATERNION_TYPE", "LAST") == "LAST":
         q = np.roll(q, 1, axis=1)
@@ -118,7 +134,9 @@ def _read_aem_segment(segment: kvn.Segment) -> tuple[Ints, Floats, tuple[str, st
     if start.startswith(_BODY_FRAMES):
         start, end, q = end, start, q * [1, -1, -1, -1]
     if start.startswith(("ITRF", "LVLH", "QSW", "RSW", "RTN", "TNW", "NTW", "VNC")):
-        raise segment.error("REF_FRAME_A", f"{start} turns, and a gyro must be compared with an inertial frame")
+        raise segment.error(
+            "REF_FRAME_A", f"{start} turns, and a gyro must be compared with an inertial frame"
+        )
     return instants, q, (start, end)
 
 

@@ -33,7 +33,10 @@ class Segment:
     def scale(self) -> str:
         scale = self.value("TIME_SYSTEM").lower()
         if scale not in SCALES:
-            raise self.error("TIME_SYSTEM", f"the time system {scale.upper()} is not supported; use {', '.join(SCALES).upper()}")
+            raise self.error(
+                "TIME_SYSTEM",
+                f"the time system {scale.upper()} is not supported; use {', '.join(SCALES).upper()}",
+            )
         return scale
 
     def data(self, count: int) -> tuple[Ints, Floats]:
@@ -77,7 +80,12 @@ def read_segments(path: Path, text: str, satellite: str | None) -> list[Segment]
     if not any(segment.rows for segment in segments):
         raise InputError("it has no data lines after META_STOP", path)
     names = {segment.value("OBJECT_NAME", "") for segment in segments}
-    name = chosen(path, names, satellite, {segment.value("OBJECT_ID", ""): segment.value("OBJECT_NAME", "") for segment in segments})
+    name = chosen(
+        path,
+        names,
+        satellite,
+        {segment.value("OBJECT_ID", ""): segment.value("OBJECT_NAME", "") for segment in segments},
+    )
     return [segment for segment in segments if segment.value("OBJECT_NAME", "") == name and segment.rows]
 
 
@@ -95,11 +103,17 @@ def chosen(path: Path, names: set[str], satellite: str | None, aliases: dict[str
     raise InputError(f"it has no satellite {satellite}; --satellite takes one of {listed}", path)
 
 
-def write_message(path: Path, kind: str, keys: dict[str, str], scale: str, instants: Ints, lines: list[str]) -> None:
+def write_message(
+    path: Path, kind: str, keys: dict[str, str], scale: str, instants: Ints, lines: list[str]
+) -> None:
     """One segment. `keys` are those between OBJECT_ID and TIME_SYSTEM, and any after STOP_TIME."""
     times = [label(instant, scale) for instant in instants.tolist()]
     clean = {key: re.sub(r"[^ -~]", "_", value)[:200] for key, value in keys.items()}
-    after = {key: clean.pop(key) for key in ("ATTITUDE_TYPE", "INTERPOLATION", "INTERPOLATION_DEGREE") if key in clean}
+    after = {
+        key: clean.pop(key)
+        for key in ("ATTITUDE_TYPE", "INTERPOLATION", "INTERPOLATION_DEGREE")
+        if key in clean
+    }
     meta = clean | {"TIME_SYSTEM": scale.upper(), "START_TIME": times[0], "STOP_TIME": times[-1]} | after
     data = [f"{time} {line}" for time, line in zip(times, lines, strict=True)]
     text = [

@@ -46,7 +46,9 @@ def read_orbit(path: Path, options: FileOptions) -> OrbitFile:
     if message == "OEM":
         stamps, states, name = read_oem(path, text, options.satellite)
     elif message:
-        raise InputError(f"this is a CCSDS {message}; a fit needs positions in time: CSV, SP3, OEM or EOF", path, 1)
+        raise InputError(
+            f"this is a CCSDS {message}; a fit needs positions in time: CSV, SP3, OEM or EOF", path, 1
+        )
     elif re.match(r"#[a-d][PV ]\d{4} ", start):
         stamps, states, name = read_sp3(path, text, options.satellite)
     elif start.startswith("<"):
@@ -61,14 +63,18 @@ def _read_csv(path: Path, text: str, options: FileOptions) -> OrbitFile:
 
     def lengths(roles: list[str]) -> Floats:
         table.require(roles, _EXAMPLE)
-        return np.column_stack([table.in_si(role, ["length"], options.length_unit, "--length-unit")[0] for role in roles])
+        return np.column_stack(
+            [table.in_si(role, ["length"], options.length_unit, "--length-unit")[0] for role in roles]
+        )
 
     has_ranges = "range" in table.columns and "x" not in table.columns
     numbers = lengths(["gps_x", "gps_y", "gps_z", "range"] if has_ranges else list("xyz"))
     velocities = np.full((len(numbers), 3), np.nan)
     if not has_ranges and all(f"v{axis}" in table.columns for axis in "xyz"):
         unit = options.length_unit and f"{options.length_unit}/s"
-        velocities = np.column_stack([table.in_si(f"v{axis}", ["speed"], unit, "--length-unit")[0] for axis in "xyz"])
+        velocities = np.column_stack(
+            [table.in_si(f"v{axis}", ["speed"], unit, "--length-unit")[0] for axis in "xyz"]
+        )
     stamps, rows = read_stamps(table, options)
     states, ranges_m = np.hstack([numbers[:, :3], velocities])[rows], numbers[rows, 3] if has_ranges else None
     return _tidied(OrbitFile(path, path.stem, stamps, states, ranges_m, False, table.notices))
@@ -89,7 +95,15 @@ def _tidied(file: OrbitFile) -> OrbitFile:
         raise InputError(cause, file.path)
     stamps = Stamps(file.stamps.ns[kept], file.stamps.scale)
     states = _with_checked_velocities(file, stamps, states[kept])
-    return OrbitFile(file.path, file.name, stamps, states, None if ranges_m is None else ranges_m[kept], file.is_product, file.notices)
+    return OrbitFile(
+        file.path,
+        file.name,
+        stamps,
+        states,
+        None if ranges_m is None else ranges_m[kept],
+        file.is_product,
+        file.notices,
+    )
 
 
 def _with_checked_velocities(file: OrbitFile, stamps: Stamps, states: Floats) -> Floats:
@@ -101,15 +115,21 @@ def _with_checked_velocities(file: OrbitFile, stamps: Stamps, states: Floats) ->
         return states
     factor = 10.0 ** np.round(np.log10(np.median(chords_m[usable] / spans_s[usable] / speeds[usable])))
     if factor != 1:
-        file.notices.append(f"{file.path}: the velocities are off from the positions by a factor of {factor:g}, and were put right.")
+        file.notices.append(
+            f"{file.path}: the velocities are off from the positions by a factor of {factor:g}, and were put right."
+        )
     return states * [1, 1, 1, factor, factor, factor]
 
 
 def write_orbit_csv(path: Path, stamps: Stamps, states: Floats, sigma_m: Floats | None = None) -> None:
-    lines = [f"time_{stamps.scale},x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s" + ("" if sigma_m is None else ",sigma_m")]
+    lines = [
+        f"time_{stamps.scale},x_m,y_m,z_m,vx_m_s,vy_m_s,vz_m_s" + ("" if sigma_m is None else ",sigma_m")
+    ]
     for row, (ns, (x, y, z, vx, vy, vz)) in enumerate(zip(stamps.ns.tolist(), states.tolist(), strict=True)):
         sigma = "" if sigma_m is None else f",{sigma_m[row]:.4f}"
-        lines.append(f"{time_text(ns, stamps.scale)},{x:.4f},{y:.4f},{z:.4f},{vx:.7f},{vy:.7f},{vz:.7f}{sigma}")
+        lines.append(
+            f"{time_text(ns, stamps.scale)},{x:.4f},{y:.4f},{z:.4f},{vx:.7f},{vy:.7f},{vz:.7f}{sigma}"
+        )
     path.write_text("\n".join(lines) + "\n", encoding="ascii")
 
 
@@ -117,6 +137,11 @@ def write_oem(path: Path, name: str, stamps: Stamps, states: Floats) -> None:
     if stamps.scale == SECONDS:
         raise ValueError("an OEM needs dates")
     keys = {"OBJECT_NAME": name, "OBJECT_ID": "UNKNOWN", "CENTER_NAME": "EARTH", "REF_FRAME": "ITRF2014"}
-    lines = [f"{x:.7f} {y:.7f} {z:.7f} {vx:.10f} {vy:.10f} {vz:.10f}" for x, y, z, vx, vy, vz in (states / 1e3).tolist()]
+    lines = [
+        f"{x:.7f} {y:.7f} {z:.7f} {vx:.10f} {vy:.10f} {vz:.10f}"
+        for x, y, z, vx, vy, vz in (states / 1e3).tolist()
+    ]
     # CCSDS has no name for the time of Galileo or BeiDou.
-    kvn.write_message(path, "OEM", keys, "gps" if stamps.scale in ("gal", "bdt") else stamps.scale, stamps.ns, lines)
+    kvn.write_message(
+        path, "OEM", keys, "gps" if stamps.scale in ("gal", "bdt") else stamps.scale, stamps.ns, lines
+    )

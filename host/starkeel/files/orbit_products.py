@@ -51,18 +51,24 @@ def read_sp3(path: Path, text: str, satellite: str | None) -> Ephemeris:
                 # Kilometres and decimetres a second. All zeros mean that there is no value.
                 vector = [float(line[at : at + 14]) * (1e3 if line[0] == "P" else 0.1) for at in (4, 18, 32)]
                 at = 0 if line[0] == "P" else 3
-                states.setdefault(instant, [np.nan] * 6)[at : at + 3] = vector if any(vector) else [np.nan] * 3
+                states.setdefault(instant, [np.nan] * 6)[at : at + 3] = (
+                    vector if any(vector) else [np.nan] * 3
+                )
         except (ValueError, OverflowError) as error:
             raise InputError(f"this is not a valid SP3 record: {error}", path, number) from None
     instants, frame = np.array(list(states), np.int64), first[46:51].strip().upper()
     # Producers name the Earth-fixed frame in many ways, so only the inertial ones are looked for.
-    frame = {"J2000": "EME2000", "EME00": "EME2000", "GCRF": "GCRF", "GCRS": "GCRF", "ICRF": "GCRF"}.get(frame, "ITRF")
+    frame = {"J2000": "EME2000", "EME00": "EME2000", "GCRF": "GCRF", "GCRS": "GCRF", "ICRF": "GCRF"}.get(
+        frame, "ITRF"
+    )
     return Stamps(instants, scale), to_earth_fixed(frame, instants, np.array(list(states.values()))), name
 
 
 def _sp3_instant(line: str, scale: str) -> int:
     year, month, day, hour, minute, second = line[1:].split()
-    if int(year) not in YEARS or not (0 <= int(hour) <= 24 and 0 <= int(minute) <= 60 and 0 <= float(second) < 61):
+    if int(year) not in YEARS or not (
+        0 <= int(hour) <= 24 and 0 <= int(minute) <= 60 and 0 <= float(second) < 61
+    ):
         raise ValueError("there is no such time")
     ns_of_day = (3600 * int(hour) + 60 * int(minute)) * NS_PER_S + round(float(second) * NS_PER_S)
     return instant_ns(date(int(year), int(month), int(day)), ns_of_day, scale)
@@ -78,16 +84,24 @@ def read_oem(path: Path, text: str, satellite: str | None) -> Ephemeris:
     instants, states = [], []
     for segment in segments:
         if (centre := segment.value("CENTER_NAME")) != "EARTH":
-            raise segment.error("CENTER_NAME", f"the orbit is about {centre}, and Starkeel models only the Earth")
+            raise segment.error(
+                "CENTER_NAME", f"the orbit is about {centre}, and Starkeel models only the Earth"
+            )
         if "REF_FRAME_EPOCH" in segment.keys and segment.value("REF_FRAME") in ("TOD", "TEME", "MOD"):
-            raise segment.error("REF_FRAME_EPOCH", "a frame frozen at an epoch is not supported; use GCRF or EME2000")
+            raise segment.error(
+                "REF_FRAME_EPOCH", "a frame frozen at an epoch is not supported; use GCRF or EME2000"
+            )
         times, kilometres = segment.data(6)
         try:
             states.append(to_earth_fixed(segment.value("REF_FRAME"), times, 1e3 * kilometres))
         except ValueError as error:
             raise segment.error("REF_FRAME", str(error)) from None
         instants.append(times)
-    return Stamps(np.concatenate(instants), segments[0].scale), np.concatenate(states), segments[0].value("OBJECT_NAME", "")
+    return (
+        Stamps(np.concatenate(instants), segments[0].scale),
+        np.concatenate(states),
+        segments[0].value("OBJECT_NAME", ""),
+    )
 
 
 def read_eof(path: Path, text: str) -> Ephemeris:

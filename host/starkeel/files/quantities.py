@@ -4,11 +4,21 @@ import math
 import re
 import unicodedata
 
-_ANGLES = {"rad": 1.0, "mrad": 1e-3, "urad": 1e-6, "deg": math.pi / 180, "mdeg": math.pi / 180e3, "arcsec": math.pi / 648e3}
+_ANGLES = {
+    "rad": 1.0,
+    "mrad": 1e-3,
+    "urad": 1e-6,
+    "deg": math.pi / 180,
+    "mdeg": math.pi / 180e3,
+    "arcsec": math.pi / 648e3,
+}
 _LENGTHS = {"m": 1.0, "km": 1e3, "dm": 0.1, "cm": 0.01, "mm": 1e-3}
 # Each unit's dimension, and its size in SI.
 UNITS: dict[str, tuple[str, float]] = {
-    **{name: ("time", size) for name, size in {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}.items()},
+    **{
+        name: ("time", size)
+        for name, size in {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}.items()
+    },
     **{name: ("angle", size) for name, size in _ANGLES.items()},
     **{f"{name}/s": ("rate", size) for name, size in _ANGLES.items()},
     "deg/h": ("rate", math.pi / 180 / 3600),

@@ -17,7 +17,10 @@ from starkeel.units import NS_PER_S, Floats, Ints
 
 SECONDS = "s"
 """The scale of times that have no date."""
-TIME_ROLES = {"time": r"(t|time|timestamp|epoch|datetime|время)?(utc|utcg|gps|gpst|tai|tt)?(?<=.)", "date": r"date(utc|gps|tai|tt)?|дата"}
+TIME_ROLES = {
+    "time": r"(t|time|timestamp|epoch|datetime|время)?(utc|utcg|gps|gpst|tai|tt)?(?<=.)",
+    "date": r"date(utc|gps|tai|tt)?|дата",
+}
 _LONGEST_S = 9e9
 
 
@@ -53,19 +56,28 @@ def read_stamps(table: Table, options: FileOptions) -> tuple[Stamps, Ints]:
         raise table.error("there is no time column; name one time_s, time_utc, time_gps or time_tai")
     cells = list(column.cells)
     if "time" in table.columns and "date" in table.columns:
-        cells = [f"{day} {clock}".strip() for day, clock in zip(table.columns["date"].cells, cells, strict=True)]
+        cells = [
+            f"{day} {clock}".strip() for day, clock in zip(table.columns["date"].cells, cells, strict=True)
+        ]
     rows = np.flatnonzero([cell.lower() not in ("", "nan", "nat") for cell in cells])
     if len(rows) < len(cells):
         table.notices.append(f"{table.path}: {len(cells) - len(rows)} rows have no time, and were left out.")
     if not len(rows):
         raise table.error("no row has a time")
-    if not re.search(r"\d[:/T]\d|\d\d-\d|\d\.\d+\.\d{4}", cells[rows[0]]) and column is table.columns.get("time"):
+    if not re.search(r"\d[:/T]\d|\d\d-\d|\d\.\d+\.\d{4}", cells[rows[0]]) and column is table.columns.get(
+        "time"
+    ):
         return Stamps(_counted_ns(table, rows, options), SECONDS), rows
 
-    named = re.search("utc|gps|tai|tt$", column.name.removeprefix("t") if column.name != "tt" and "tai" not in column.name else column.name)
+    named = re.search(
+        "utc|gps|tai|tt$",
+        column.name.removeprefix("t") if column.name != "tt" and "tai" not in column.name else column.name,
+    )
     scale = (named[0] if named else scale_named_in(cells[rows[0]])) or options.time_scale
     if scale is None:
-        table.notices.append(f"{table.path}: it names no time scale, so UTC was taken; --time-scale says otherwise.")
+        table.notices.append(
+            f"{table.path}: it names no time scale, so UTC was taken; --time-scale says otherwise."
+        )
     scale = scale or SCALES[0]
     day_first = options.date_order == "dmy" if options.date_order else day_comes_first(cells)
     instants = []
@@ -85,7 +97,9 @@ def _counted_ns(table: Table, rows: Ints, options: FileOptions) -> Ints:
     try:
         # A double has only a quarter of a microsecond at 1.4e9 s, which is 2 mm of orbit.
         unit_ns = round(UNITS[column.unit or options.time_unit or ""][1] * NS_PER_S)
-        exact = np.array([int(Decimal(column.cells[row].replace(",", ".")) * unit_ns) for row in rows], np.int64)
+        exact = np.array(
+            [int(Decimal(column.cells[row].replace(",", ".")) * unit_ns) for row in rows], np.int64
+        )
         if np.abs(exact / NS_PER_S - seconds).max() < 1e-5:
             return exact
     except (ArithmeticError, KeyError):
@@ -94,7 +108,9 @@ def _counted_ns(table: Table, rows: Ints, options: FileOptions) -> Ints:
     return rounded
 
 
-def in_order(path: Path, ns: Ints, values: Floats, notices: list[str], what: str, same: Floats | None = None) -> Ints:
+def in_order(
+    path: Path, ns: Ints, values: Floats, notices: list[str], what: str, same: Floats | None = None
+) -> Ints:
     """The rows to keep, in order of time. A row is a repeat if its time, and its `same`, came before."""
     good = np.flatnonzero(np.isfinite(values).all(axis=1))
     if len(good) < len(ns):
@@ -103,9 +119,13 @@ def in_order(path: Path, ns: Ints, values: Floats, notices: list[str], what: str
         raise InputError(f"no row has a {what}", path)
     if backwards := int(np.sum(np.diff(ns[good]) < 0)):
         notices.append(f"{path}: time runs backwards at {backwards} rows, so the rows were sorted.")
-    keys = ns[good, None] if same is None else np.column_stack([ns[good], np.round(same[good]).astype(np.int64)])
+    keys = (
+        ns[good, None] if same is None else np.column_stack([ns[good], np.round(same[good]).astype(np.int64)])
+    )
     first = np.sort(np.unique(keys, axis=0, return_index=True)[1])
     if len(first) < len(good):
-        notices.append(f"{path}: {len(good) - len(first)} rows repeat a time stamp; the first of each was kept.")
+        notices.append(
+            f"{path}: {len(good) - len(first)} rows repeat a time stamp; the first of each was kept."
+        )
     kept: Ints = good[first][np.argsort(ns[good][first], kind="stable")]
     return kept

@@ -18,7 +18,9 @@ _HEADER_WITHIN_LINES = 500
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "—", "–"}
 _CELL = re.compile(r"([-+]?(?:\d[\d.,' ]*\d|\d|(?=[.,]\d))[.,]?\d*(?:[ed][-+]?\d+)?)\s*(.*)")
-_TIDY = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "\u200b": "", "\ufeff": ""})
+_TIDY = str.maketrans(
+    {"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "\u200b": "", "\ufeff": ""}
+)
 _COULD_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -65,7 +67,11 @@ class Table:
                     found = number, separator, headings
                     break
         if found is None:
-            cause = f"no header names the columns; expected one like {example}" if any(map(str.strip, lines)) else "it is empty"
+            cause = (
+                f"no header names the columns; expected one like {example}"
+                if any(map(str.strip, lines))
+                else "it is empty"
+            )
             raise InputError(cause, self.path, 1)
         return found
 
@@ -76,20 +82,32 @@ class Table:
             cells = _cells_of(line, self._separator)
             if not any(cells) or line.lstrip().startswith(("#", "%", "//")) or cells == headings:
                 continue
-            if not needed <= len(cells) <= len(headings) and (len(cells) < needed or any(cells[len(headings) :])):
+            if not needed <= len(cells) <= len(headings) and (
+                len(cells) < needed or any(cells[len(headings) :])
+            ):
                 if not re.search(r"\d", line):
                     continue  # a rule, or a word at the foot
                 if number == len(lines) and len(cells) < needed:
-                    self.notices.append(f"{self.path}:{number}: the last line is cut short, and was left out.")
+                    self.notices.append(
+                        f"{self.path}:{number}: the last line is cut short, and was left out."
+                    )
                     continue
-                hint = "; decimal commas need another separator" if self._separator == "," and len(cells) > needed else ""
-                raise InputError(f"{len(cells)} cells, where the header has {len(headings)}{hint}", self.path, number)
+                hint = (
+                    "; decimal commas need another separator"
+                    if self._separator == "," and len(cells) > needed
+                    else ""
+                )
+                raise InputError(
+                    f"{len(cells)} cells, where the header has {len(headings)}{hint}", self.path, number
+                )
             numbers.append(number)
             rows.append(cells)
         return numbers, rows
 
     def _name_columns(self, headings: list[str], rows: list[list[str]]) -> dict[str, Column]:
-        has_unit_row = bool(rows) and not any(re.search(r"\d\d|^\W*\d\W*$|\d[.,]\d", cell) for cell in rows[0])
+        has_unit_row = bool(rows) and not any(
+            re.search(r"\d\d|^\W*\d\W*$|\d[.,]\d", cell) for cell in rows[0]
+        )
         has_unit_row = has_unit_row and any(map(parse_unit, rows[0]))
         unit_row = rows.pop(0) if has_unit_row else None
         del self.lines[: int(has_unit_row)]
@@ -99,7 +117,9 @@ class Table:
         for index, heading in enumerate(headings):
             if role := self._role_of(heading):
                 if role in columns:
-                    raise self.error(f"the columns {columns[role].heading!r} and {heading!r} say the same thing; remove one")
+                    raise self.error(
+                        f"the columns {columns[role].heading!r} and {heading!r} say the same thing; remove one"
+                    )
                 name, unit = split_heading(heading)
                 unit = unit or (parse_unit(unit_row[index]) if unit_row else None)
                 columns[role] = Column(heading, name, unit, [row[index] for row in rows])
@@ -122,21 +142,30 @@ class Table:
         parsed = [self._parse_cell(cell, row, column) for row, cell in enumerate(column.cells)]
         return np.array([value for value, _ in parsed]), [unit for _, unit in parsed]
 
-    def in_si(self, role: str, dimensions: Sequence[str], fallback: str | None, option: str, forced: bool = False) -> tuple[Floats, str]:
+    def in_si(
+        self, role: str, dimensions: Sequence[str], fallback: str | None, option: str, forced: bool = False
+    ) -> tuple[Floats, str]:
         """The column in SI, and its dimension. `fallback` is the option's unit; if forced, it overrules the file."""
         column = self.columns[role]
         values, cell_units = self.numbers(role)
         named = column.unit or next(filter(None, cell_units), None)
         usual = fallback if forced and fallback else named or fallback
         if usual is None:
-            raise self.error(f"the column {column.heading!r} has no unit; add one to its name, or give {option}")
+            raise self.error(
+                f"the column {column.heading!r} has no unit; add one to its name, or give {option}"
+            )
         if UNITS[usual][0] not in dimensions:
-            raise self.error(f"the column {column.heading!r} cannot be in {usual}; use {', '.join(units_of(*dimensions))}")
+            raise self.error(
+                f"the column {column.heading!r} cannot be in {usual}; use {', '.join(units_of(*dimensions))}"
+            )
         if not any(cell_units) or (forced and fallback):
             return values * UNITS[usual][1], UNITS[usual][0]
         for row, unit in enumerate(cell_units):
             if unit and UNITS[unit][0] != UNITS[usual][0]:
-                raise self.error(f"{column.cells[row]!r} is not a {UNITS[usual][0]}, as the rest of {column.heading!r} is", row)
+                raise self.error(
+                    f"{column.cells[row]!r} is not a {UNITS[usual][0]}, as the rest of {column.heading!r} is",
+                    row,
+                )
         return values * [UNITS[unit or usual][1] for unit in cell_units], UNITS[usual][0]
 
     def _parse_cell(self, cell: str, row: int, column: Column) -> tuple[float, str | None]:
@@ -147,7 +176,10 @@ class Table:
         unit = parse_unit(found[2]) if found and found[2] else None
         if found and (unit or not found[2]):
             if self._decimal_mark is None and "," in found[1]:
-                raise self.error(f"the comma in {cell!r} could mark decimals or thousands; save the file with a decimal point", row)
+                raise self.error(
+                    f"the comma in {cell!r} could mark decimals or thousands; save the file with a decimal point",
+                    row,
+                )
             mark = self._decimal_mark or "."
             whole, _, decimals = found[1].replace("d", "e").partition(mark)
             if re.fullmatch(r"[-+]?(\d*(e[-+]?\d+)?|[1-9]\d{0,2}([.,' ]\d{3})+)", whole):
@@ -165,7 +197,11 @@ class Table:
         for cells in zip(*(column.cells for column in self.columns.values()), strict=True):
             for cell in cells:
                 found = _CELL.fullmatch(cell.translate(_TIDY).strip().lower())
-                if not found or (found[2] and not parse_unit(found[2])) or _COULD_BE_GROUPED.fullmatch(found[1]):
+                if (
+                    not found
+                    or (found[2] and not parse_unit(found[2]))
+                    or _COULD_BE_GROUPED.fullmatch(found[1])
+                ):
                     continue
                 marks = re.findall("[.,]", found[1])
                 if marks and marks.count(marks[-1]) == 1:

@@ -4,11 +4,11 @@ import difflib
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from starkeel.errors import InputError
+from starkeel.output.folder import RunFolder
 from starkeel.verdict import Verdict
 from starkeel_hil import footprint
 from starkeel_hil.build import Firmware, installed_firmware
@@ -36,7 +36,7 @@ class Rig:
 
     target: str | None = None
     firmware: Firmware | None = None
-    folder: Path | None = None
+    folder: RunFolder | None = None
     """Where the recording goes."""
 
 
@@ -143,7 +143,7 @@ def connect(
             link.listeners.append(shadow)
         if rig.folder:
             link.listeners.append(
-                stack.enter_context(closing(Recorder(rig.folder / FILE_NAME, firmware.identity))).add
+                stack.enter_context(closing(Recorder(rig.folder.open() / FILE_NAME, firmware.identity))).add
             )
         link.connect(firmware.identity)
         yield Connection(firmware, target, link, shadow, [notice] if notice else [])

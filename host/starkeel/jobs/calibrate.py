@@ -10,7 +10,7 @@ import numpy as np
 from starkeel.calibration.grid import Grid, on_grid
 from starkeel.calibration.mistakes import refuse_mistakes
 from starkeel.calibration.motion import Motion, in_body_axes
-from starkeel.calibration.noise import Noise, estimate_noise, turned_axes
+from starkeel.calibration.noise import Noise, estimate_noise, gate_for, turned_axes
 from starkeel.checks.estimates import Estimates, attitudes
 from starkeel.errors import InputError
 from starkeel.files.attitude import AttitudeFile, read_attitude, read_gyro, write_aem
@@ -21,9 +21,20 @@ from starkeel.filter_model import FilterModel, prior_sigmas
 from starkeel.flight.attitude import SENSE, TELEMETRY, sense_payload, start_filter
 from starkeel.flight.clocks import LockStep
 from starkeel.flight.connection import Rig, connect
+from starkeel.jobs.limits import check_ranges
 from starkeel.jobs.progress import Progress, no_progress
 from starkeel.rotations import conjugate, from_vector
-from starkeel.units import ARCSEC, CALIBRATION_NAMES, DEG, DEG_PER_H_PER_SQRT_H, DEG_PER_SQRT_H, NS_PER_S, S_INDEX, Floats, Ints
+from starkeel.units import (
+    ARCSEC,
+    CALIBRATION_NAMES,
+    DEG,
+    DEG_PER_H_PER_SQRT_H,
+    DEG_PER_SQRT_H,
+    NS_PER_S,
+    S_INDEX,
+    Floats,
+    Ints,
+)
 from starkeel.verdict import Verdict
 from starkeel_flight import codes
 from starkeel_hil.link import Link
@@ -51,19 +62,36 @@ class CalibrateOptions:
     mount: tuple[float, float, float] = (0.0, 0.0, 0.0)
     epoch: str | None = None
 
+    def __post_init__(self) -> None:
+        noise = {"gyro_noise": (0, 3000), "bias_walk": (0, 1e7), "tracker_noise": (1e-3, 2e5)}
+        priors = {"bias_sigma": (1e-9, 50), "scale_sigma": (1e-6, 20)}
+        check_ranges(self, noise | priors | {"time_offset": (-4e9, 4e9), "mount": (-360, 360)})
+
 
 def calibrate_files(
-    gyro_path: Path, tracker_path: Path, options: CalibrateOptions, files: FileOptions, rig: Rig, progress: Progress = no_progress
+    gyro_path: Path,
+    tracker_path: Path,
+    options: CalibrateOptions,
+    files: FileOptions,
+    rig: Rig,
+    progress: Progress = no_progress,
 ) -> Verdict:
     gyro, tracker = read_gyro(gyro_path, files), read_attitude(tracker_path, files)
     if (gyro.stamps.scale == SECONDS) != (tracker.stamps.scale == SECONDS) and options.epoch is None:
-        raise InputError("one file has dates and the other plain seconds; say with --epoch when their zero was")
-    scale = next((each for each in (tracker.stamps.scale, gyro.stamps.scale) if each != SECONDS), files.time_scale or "utc")
+        raise InputError(
+            "one file has dates and the other plain seconds; say with --epoch when their zero was"
+        )
+    scale = next(
+        (each for each in (tracker.stamps.scale, gyro.stamps.scale) if each != SECONDS),
+        files.time_scale or "utc",
+    )
     zero_ns = parse_time(options.epoch, scale, "--epoch") if options.epoch else 0
     notices = gyro.notices + tracker.notices
     grid = on_grid(gyro, notices)
     origin_ns = grid.origin_ns + zero_ns * (gyro.stamps.scale == SECONDS)
-    times_s = (tracker.stamps.ns + (zero_ns * (tracker.stamps.scale == SECONDS) - origin_ns)) / NS_PER_S + options.time_offset
+    times_s = (
+        tracker.stamps.ns + (zero_ns * (tracker.stamps.scale == SECONDS) - origin_ns)
+    ) / NS_PER_S + options.time_offset
 
     q = tracker.q_reference_from_body * ([1, -1, -1, -1] if options.conjugate else 1)
     q = in_body_axes(q, np.array(conjugate(from_vector(*(DEG * angle for angle in options.mount)))))
@@ -73,18 +101,23 @@ def calibrate_files(
     noise = _noise(motion, options, notices)
     prior_sigma = prior_sigmas(options.bias_sigma * DEG, options.scale_sigma / 100, options.scale_sigma / 100)
     held = np.isin(np.arange(12), S_INDEX[:, ~turned_axes(grid, noise)])
-    model = _filter_model(grid, noise, np.where(held, _HELD_SIGMA, prior_sigma))
+    model = _filter_model(grid, noise, np.where(held, _HELD_SIGMA, prior_sigma), gate_for(motion, noise))
 
     with connect(rig) as connection:
-        verdict = Verdict(f"{gyro_path.name} against {tracker_path.name}", connection.target.name, notices=notices)
+        verdict = Verdict(
+            f"{gyro_path.name} against {tracker_path.name}", connection.target.name, notices=notices
+        )
         estimates, steps, estimated_q = _filter(connection.link, model, grid, q, rows, ages_s, progress)
         _judge(verdict, estimates)
         connection.judge(verdict)
     _report(verdict, estimates, grid, held, prior_sigma, noise)
     if rig.folder and len(steps):
         is_dated = options.epoch is not None or gyro.stamps.scale != SECONDS
-        stamps = Stamps(origin_ns + np.round(grid.ends_s[steps] * 1e6).astype(np.int64) * 1000, scale if is_dated else SECONDS)
-        _write_attitude(rig.folder, tracker, stamps, estimated_q)
+        stamps = Stamps(
+            origin_ns + np.round(grid.ends_s[steps] * 1e6).astype(np.int64) * 1000,
+            scale if is_dated else SECONDS,
+        )
+        _write_attitude(rig.folder.open(), tracker, stamps, estimated_q)
     return verdict
 
 
@@ -94,26 +127,39 @@ def _schedule(grid: Grid, times_s: Floats, tracker: AttitudeFile, notices: list[
     inside = np.flatnonzero((steps < len(grid.ends_s)) & (times_s > grid.ends_s[0] - 1e-6))
     if len(inside) < 3:
         spans = f"{times_s[0]:.6g} to {times_s[-1]:.6g} s, counted from the gyro's first sample, which runs to {grid.ends_s[-1]:.6g} s"
-        raise InputError(f"it does not overlap the gyro file: it covers {spans}; see --time-offset", tracker.path)
+        raise InputError(
+            f"it does not overlap the gyro file: it covers {spans}; see --time-offset", tracker.path
+        )
     rows, ages_s = np.full(len(grid.ends_s), -1), np.zeros(len(grid.ends_s))
     rows[steps[inside]] = inside
     ages_s[steps[inside]] = np.maximum(grid.ends_s[steps[inside]] - times_s[inside], 0)
     if unused := len(times_s) - int(np.sum(rows >= 0)):
-        notices.append(f"{tracker.path}: {unused} attitudes lie outside the gyro file or share a step, and were not used.")
+        notices.append(
+            f"{tracker.path}: {unused} attitudes lie outside the gyro file or share a step, and were not used."
+        )
     return rows, ages_s
 
 
 def _noise(motion: Motion, options: CalibrateOptions, notices: list[str]) -> Noise:
-    given = {"--gyro-noise": options.gyro_noise, "--bias-walk": options.bias_walk, "--tracker-noise": options.tracker_noise}
+    given = {
+        "--gyro-noise": options.gyro_noise,
+        "--bias-walk": options.bias_walk,
+        "--tracker-noise": options.tracker_noise,
+    }
     units = (DEG_PER_SQRT_H, DEG_PER_H_PER_SQRT_H, ARCSEC)
     found = dataclasses.astuple(estimate_noise(motion)) if None in given.values() else (0.0, 0.0, 0.0)
-    figures = {name: min(each, 0.1) / unit if value is None else value for (name, value), each, unit in zip(given.items(), found, units, strict=True)}
+    figures = {
+        name: min(each, 0.1) / unit if value is None else value
+        for (name, value), each, unit in zip(given.items(), found, units, strict=True)
+    }
     if estimated := [f"{name} {figures[name]:.3g}" for name, value in given.items() if value is None]:
-        notices.append(f"Estimated from the files: {' '.join(estimated)}. A datasheet's figures are better, where they hold.")
+        notices.append(
+            f"Estimated from the files: {' '.join(estimated)}. A datasheet's figures are better, where they hold."
+        )
     return Noise(*(value * unit for value, unit in zip(figures.values(), units, strict=True)))
 
 
-def _filter_model(grid: Grid, noise: Noise, prior_sigma: Floats) -> FilterModel:
+def _filter_model(grid: Grid, noise: Noise, prior_sigma: Floats, gate: float) -> FilterModel:
     changes_rad = np.abs(np.diff(grid.angles_rad, axis=0))
     changes_rad = changes_rad[np.isfinite(changes_rad)]
     return FilterModel(
@@ -124,12 +170,17 @@ def _filter_model(grid: Grid, noise: Noise, prior_sigma: Floats) -> FilterModel:
         prior=np.zeros(12),
         prior_sigma=prior_sigma,
         gyro_range_rad_s=1.79 / grid.step_s,
-        largest_acceleration_rad_s2=min(1e4, 2 * float(np.quantile(changes_rad, 0.99)) / grid.step_s**2) if len(changes_rad) else 1.0,
+        largest_acceleration_rad_s2=min(1e4, 2 * float(np.quantile(changes_rad, 0.99)) / grid.step_s**2)
+        if len(changes_rad)
+        else 1.0,
         reacquire_samples=_REACQUIRE_SAMPLES,
+        gate=gate,
     )
 
 
-def _filter(link: Link, model: FilterModel, grid: Grid, q: Floats, rows: Ints, ages_s: Floats, progress: Progress) -> tuple[Estimates, Ints, Floats]:
+def _filter(
+    link: Link, model: FilterModel, grid: Grid, q: Floats, rows: Ints, ages_s: Floats, progress: Progress
+) -> tuple[Estimates, Ints, Floats]:
     """Also the steps that had an attitude, and the estimate at each."""
     start_filter(link, model)
     clock, estimates = LockStep(link), Estimates(model, len(rows))
@@ -137,10 +188,14 @@ def _filter(link: Link, model: FilterModel, grid: Grid, q: Floats, rows: Ints, a
     for first in range(0, len(rows), clock.block_steps):
         block = slice(first, first + clock.block_steps)
         senses, replies = bytearray(), bytearray()
-        inputs = zip(grid.angles_rad[block].tolist(), rows[block].tolist(), ages_s[block].tolist(), strict=True)
+        inputs = zip(
+            grid.angles_rad[block].tolist(), rows[block].tolist(), ages_s[block].tolist(), strict=True
+        )
         for step, (angle_rad, row, age_s) in enumerate(inputs, first):
             gyro_rad = None if math.isnan(angle_rad[0]) else angle_rad
-            sense, reply = clock.step(sense_payload(step, gyro_rad, q[row].tolist() if row >= 0 else None, age_s))
+            sense, reply = clock.step(
+                sense_payload(step, gyro_rad, q[row].tolist() if row >= 0 else None, age_s)
+            )
             senses += sense
             replies += reply
         telemetry = TELEMETRY.table(replies)
@@ -160,16 +215,22 @@ def _judge(verdict: Verdict, estimates: Estimates) -> None:
     verdict.check("innovations_not_too_large", nis_ratio, _MOST_NIS_RATIO, "of expected")
     verdict.check("attitudes_rejected", rejected_percent, _MOST_REJECTED_PERCENT, "%")
     if not (nis_ratio <= _MOST_NIS_RATIO and rejected_percent <= _MOST_REJECTED_PERCENT):
-        verdict.notices.append("The sensors disagree by more than their noise figures allow. Leave those out to have them estimated.")
+        verdict.notices.append(
+            "The sensors disagree by more than their noise figures allow. Leave those out to have them estimated."
+        )
 
 
-def _report(verdict: Verdict, estimates: Estimates, grid: Grid, held: Floats, prior_sigma: Floats, noise: Noise) -> None:
+def _report(
+    verdict: Verdict, estimates: Estimates, grid: Grid, held: Floats, prior_sigma: Floats, noise: Noise
+) -> None:
     estimate, sigma = estimates.last["calibration"].astype(float), estimates.last["sigma"][3:].astype(float)
     # A steady rate about an axis that was held hides its scale error in the bias.
     steady_rad_s = np.nanmean(grid.angles_rad, axis=0) / grid.step_s - estimate[:3]
     sigma[:3] = np.sqrt(sigma[:3] ** 2 + np.sum((held * prior_sigma)[S_INDEX] ** 2 * steady_rad_s**2, axis=1))
     sigma = np.where(held, prior_sigma, sigma)
-    unobservable = [name for name, left in zip(CALIBRATION_NAMES, sigma / prior_sigma, strict=True) if left > 0.5]
+    unobservable = [
+        name for name, left in zip(CALIBRATION_NAMES, sigma / prior_sigma, strict=True) if left > 0.5
+    ]
     if unobservable:
         verdict.notices.append(
             f"The motion left these unobservable: {', '.join(unobservable)}. Turn about each axis in turn, at a rate that changes."
@@ -185,7 +246,12 @@ def _report(verdict: Verdict, estimates: Estimates, grid: Grid, held: Floats, pr
 
 
 def _write_attitude(folder: Path, tracker: AttitudeFile, stamps: Stamps, q: Floats) -> None:
-    lines = [f"{time_text(ns, stamps.scale)},{w:.12f},{x:.12f},{y:.12f},{z:.12f}" for ns, (w, x, y, z) in zip(stamps.ns.tolist(), q.tolist(), strict=True)]
-    (folder / "attitude.csv").write_text("\n".join([f"time_{stamps.scale},qw,qx,qy,qz", *lines, ""]), encoding="ascii")
+    lines = [
+        f"{time_text(ns, stamps.scale)},{w:.12f},{x:.12f},{y:.12f},{z:.12f}"
+        for ns, (w, x, y, z) in zip(stamps.ns.tolist(), q.tolist(), strict=True)
+    ]
+    (folder / "attitude.csv").write_text(
+        "\n".join([f"time_{stamps.scale},qw,qx,qy,qz", *lines, ""]), encoding="ascii"
+    )
     if stamps.scale != SECONDS:
         write_aem(folder / "attitude.aem", tracker.path.stem, tracker.reference_frame, stamps, q)

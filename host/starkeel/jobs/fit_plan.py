@@ -10,6 +10,7 @@ from starkeel.errors import InputError
 from starkeel.files.options import FileOptions
 from starkeel.files.orbit import OrbitFile
 from starkeel.files.stamps import SECONDS, parse_time, time_text
+from starkeel.jobs.limits import check_ranges
 from starkeel.orbit_model import Observations, OrbitModel, gravity_field, orbit_model, with_model_error
 from starkeel.reference.measurements import measurements_of
 from starkeel.scenario.orbit import Fit
@@ -21,15 +22,16 @@ PRODUCT_SIGMA_M = 0.1
 _ARC_S = 5400.0
 _LONGEST_SPAN_S = 366 * 86400
 _LONGEST_ARC_S = 10 * 86400
-# In real time only the end of the arc matters, so old measurements fade, over this share of a revolution.
-_FADING_REVOLUTIONS = 0.5
+# Over one revolution a receiver's slow errors look like an orbit's; over two they part. Only the end of a
+# sliding arc is used, so its measurements fade with age, by e in each revolution.
+_SLIDING_REVOLUTIONS = 2
 
 
 @dataclass(frozen=True)
 class FitOptions:
     start: str | None = None
     arc: float | None = None
-    """Seconds. Left out: 90 minutes, or one revolution if that takes over three hours."""
+    """Seconds. Left out: 90 minutes, or one revolution if that takes over three hours; sliding, two."""
     degree: int = 40
     sigma: float | None = None
     velocity_sigma: float | None = None
@@ -41,6 +43,11 @@ class FitOptions:
     radiation: float = 0.01
     solar_flux: float | None = None
     epoch: str | None = None
+
+    def __post_init__(self) -> None:
+        spans = {"arc": (1, _LONGEST_ARC_S), "predict": (0, _LONGEST_ARC_S), "step": (1, 900)}
+        forces = {"degree": (2, 40), "drag": (0, 10), "radiation": (0, 10), "solar_flux": (60, 400)}
+        check_ranges(self, spans | forces | {"sigma": (1e-4, 1e6), "velocity_sigma": (1e-6, 1e3)})
 
 
 @dataclass(frozen=True)
@@ -65,21 +72,31 @@ def plan_fit(file: OrbitFile, options: FitOptions, files: FileOptions) -> FitPla
     perigee_m, apogee_m = _apsides_m(file)
     period_s = 2 * math.pi * math.sqrt((0.5 * (perigee_m + apogee_m)) ** 3 / gravity_field().gm)
     arc_s = options.arc or (_ARC_S if period_s < 2 * _ARC_S else min(period_s, _LONGEST_ARC_S))
+    if options.sliding and options.arc is None:
+        arc_s = min(_SLIDING_REVOLUTIONS * period_s, _LONGEST_ARC_S)
     span_s = _LONGEST_SPAN_S if options.sliding else arc_s
     rows = np.flatnonzero((ns >= start_ns) & (ns <= start_ns + round(span_s * NS_PER_S)))
     if not len(rows):
         covered = f"{time_text(ns[0], scale)} to {time_text(ns[-1], scale)}"
-        raise InputError(f"it has nothing in the arc from {time_text(start_ns, scale)}; it covers {covered}", file.path)
+        raise InputError(
+            f"it has nothing in the arc from {time_text(start_ns, scale)}; it covers {covered}", file.path
+        )
     if options.arc is None and not options.sliding and rows[-1] < len(ns) - 1:
         notices.append(f"Only {arc_s:.0f} s of the file were fitted; see --start, --arc and --sliding.")
 
     origin_ns = int(ns[rows[0]])
     epoch_ns: int | None = origin_ns
     if scale == SECONDS:
-        epoch_ns = origin_ns + parse_time(options.epoch, files.time_scale or "utc", "--epoch") if options.epoch else None
+        epoch_ns = (
+            origin_ns + parse_time(options.epoch, files.time_scale or "utc", "--epoch")
+            if options.epoch
+            else None
+        )
     is_dated = epoch_ns is not None
     if not is_dated:
-        notices.append("The file has no dates, so the Sun, the Moon, drag and polar motion were left out; --epoch gives it one.")
+        notices.append(
+            "The file has no dates, so the Sun, the Moon, drag and polar motion were left out; --epoch gives it one."
+        )
     fit = Fit(
         degree=options.degree,
         step_s=options.step,
@@ -91,7 +108,7 @@ def plan_fit(file: OrbitFile, options: FitOptions, files: FileOptions) -> FitPla
         solar_flux_sfu=options.solar_flux,
         largest_sigma_m=max(1000.0, 20 * (options.sigma or 0)),
     )
-    model = orbit_model(fit, epoch_ns, perigee_m, apogee_m, _FADING_REVOLUTIONS * period_s * options.sliding)
+    model = orbit_model(fit, epoch_ns, perigee_m, apogee_m, period_s * options.sliding)
     observations = with_model_error(_observations(file, rows, options), model)
     # Positions far apart give no first guess, but the file's own velocity does.
     is_sparse = len(rows) > 1 and np.median(np.diff(ns[rows])) > period_s / 6 * NS_PER_S
@@ -104,8 +121,12 @@ def _apsides_m(file: OrbitFile) -> tuple[float, float]:
     if file.pseudoranges_m is None:
         distances_m = np.linalg.norm(file.states[:, :3], axis=1)
     else:
-        some = np.flatnonzero(np.isin(file.stamps.ns, (epochs := np.unique(file.stamps.ns))[:: 1 + len(epochs) // 100]))
-        ranges = Observations.of(file.stamps.ns[some], codes.KIND_PSEUDORANGE, file.states[some, :3], file.pseudoranges_m[some], 10)
+        some = np.flatnonzero(
+            np.isin(file.stamps.ns, (epochs := np.unique(file.stamps.ns))[:: 1 + len(epochs) // 100])
+        )
+        ranges = Observations.of(
+            file.stamps.ns[some], codes.KIND_PSEUDORANGE, file.states[some, :3], file.pseudoranges_m[some], 10
+        )
         distances_m = np.array([np.linalg.norm(each.vector) for each in measurements_of(ranges)] or [7e6])
     if len(distances_m) >= 9:
         distances_m = np.median(np.lib.stride_tricks.sliding_window_view(distances_m, 9), axis=1)
@@ -119,10 +140,16 @@ def _observations(file: OrbitFile, rows: Ints, options: FitOptions) -> Observati
     if file.pseudoranges_m is None:
         parts = [Observations.of(time_ns, codes.KIND_POSITION, states[:, :3], 0, sigma_m)]
     else:
-        parts = [Observations.of(time_ns, codes.KIND_PSEUDORANGE, states[:, :3], file.pseudoranges_m[rows], sigma_m)]
+        parts = [
+            Observations.of(
+                time_ns, codes.KIND_PSEUDORANGE, states[:, :3], file.pseudoranges_m[rows], sigma_m
+            )
+        ]
     if options.velocity_sigma:
         moving = np.isfinite(states[:, 3:]).all(axis=1)
         if not moving.any():
             raise InputError("--velocity-sigma was given, but the arc has no velocities", file.path)
-        parts.append(Observations.of(time_ns, codes.KIND_VELOCITY, states[:, 3:], 0, options.velocity_sigma)[moving])
+        parts.append(
+            Observations.of(time_ns, codes.KIND_VELOCITY, states[:, 3:], 0, options.velocity_sigma)[moving]
+        )
     return Observations.merged(parts)

@@ -10,9 +10,11 @@ from starkeel.jobs.orbit_trial import OrbitTrial
 from starkeel.jobs.progress import Progress, no_progress
 from starkeel.scenario.faults import LINK_FAULTS
 from starkeel.scenario.model import Scenario
+from starkeel.scenario.writing import scenario_files
 from starkeel.sim.noise import generator
 from starkeel.verdict import Episode, Verdict
 from starkeel_hil.targets.damaged import DamagedLink
+
 
 def run_scenario(
     scenario: Scenario, name: str, rig: Rig, realtime: bool = False, progress: Progress = no_progress
@@ -28,6 +30,8 @@ def run_scenario(
             "--realtime needs the attitude loop, and goes with neither link faults nor saving to flash"
         )
     model = filter_model(scenario)
+    if rig.folder:
+        rig.folder.first_files = scenario_files(scenario)
     trial = OrbitTrial(scenario, scenario.orbit) if scenario.orbit else None
     with connect(rig, generator(scenario.seed, "link") if link_faults else None) as connection:
         link = connection.link

@@ -10,7 +10,7 @@ from starkeel.reference.dynamics import ReferenceDynamics
 from starkeel.reference.measurements import Measurement
 from starkeel.units import Floats
 
-_MOST_ITERATIONS = 12
+_MOST_ITERATIONS = 8
 _SETTLED_M = 2e-3
 
 
@@ -34,6 +34,7 @@ def fit_orbit(
     units = np.array([1, 1, 1, 1e-3, 1e-3, 1e-3, model.fit.drag_scale_sigma, *model.fit.empirical_sigma_m_s2])
     unknowns = np.concatenate([np.linalg.solve(dynamics.earth_fixing(epoch_s), guess[:6]), guess[6:]])
 
+    settled_m = _SETTLED_M * max(1, (measured_s[-1] - epoch_s) * model.mean_motion_rad_s / (2 * np.pi)) ** 2
     for _ in range(_MOST_ITERATIONS):
         states, partials = dynamics.propagate(epoch_s, unknowns, np.concatenate([measured_s, times_s]))
         rows = [
@@ -50,7 +51,7 @@ def fit_orbit(
         correction = units * (covariance @ right)
         unknowns = unknowns + correction
         movement = partials @ correction
-        if np.abs(movement[:, :3]).max() < _SETTLED_M:
+        if np.abs(movement[:, :3]).max() < settled_m:
             break
 
     asked = slice(len(measurements), None)

@@ -16,7 +16,8 @@ from starkeel.scenario.model import VERSION, Scenario
 
 SHIPPED = Path(__file__).with_name("shipped")
 _LARGEST_BYTES = 1_000_000
-_FILE_KEYS = (("filter", "calibration_file"), ("orbit", "opm_file"))
+# The keys that name a file, and what its copy is called in a run's folder.
+FILE_KEYS = {("filter", "calibration_file"): "prior.json", ("orbit", "opm_file"): "orbit.opm"}
 Location = tuple[str | int, ...]
 
 
@@ -51,7 +52,7 @@ def load_scenario(name: str | Path = "nominal", overrides: Mapping[str, Any] | N
     if isinstance(data.get("version"), int) and data["version"] > VERSION:
         cause = f"its format is version {data['version']}, and this release reads up to {VERSION}"
         raise InputError(cause, path, _line_of(text, ("version",)))
-    for table, name in _FILE_KEYS:
+    for table, name in FILE_KEYS:
         if isinstance(data.get(table), dict) and isinstance(data[table].get(name), str):
             data[table][name] = str((path.parent / data[table][name]).resolve())
     try:
@@ -62,11 +63,24 @@ def load_scenario(name: str | Path = "nominal", overrides: Mapping[str, Any] | N
     return with_overrides(scenario, overrides) if overrides else scenario
 
 
+def named_scenario(
+    scenario: str | Path | Scenario,
+    seed: int | None,
+    duration_s: float | None,
+    overrides: Mapping[str, Any] | None,
+) -> tuple[Scenario, str]:
+    """With a command's own options applied, and the name to call it by."""
+    given = {key: value for key, value in (("seed", seed), ("duration_s", duration_s)) if value is not None}
+    if isinstance(scenario, Scenario):
+        return with_overrides(scenario, {**(overrides or {}), **given}), "scenario"
+    return load_scenario(scenario, {**(overrides or {}), **given}), Path(scenario).stem
+
+
 def with_overrides(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     data = scenario.model_dump()
     for dotted, value in overrides.items():
         holder, last = _holder_of(data, dotted)
-        is_file = tuple(dotted.split(".")) in _FILE_KEYS and isinstance(value, str)
+        is_file = tuple(dotted.split(".")) in FILE_KEYS and isinstance(value, str)
         holder[last] = str(Path(value).resolve()) if is_file else value
     try:
         return Scenario.model_validate(data)

@@ -1,11 +1,13 @@
 """Writes a scenario as commented TOML, with every key spelt out."""
 
 import json
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
 
-from starkeel.scenario.loading import section_class
+from starkeel.files.text import read_text
+from starkeel.scenario.loading import FILE_KEYS, section_class
 from starkeel.scenario.model import Scenario
 
 _COMMENT_COLUMN = 44
@@ -16,6 +18,15 @@ def scenario_text(scenario: Scenario) -> str:
         "\n".join(["# A Starkeel scenario. A key that is left out takes its default.", *_lines(scenario, "")])
         + "\n"
     )
+
+
+def scenario_files(scenario: Scenario) -> dict[str, str]:
+    """scenario.toml, and a copy of each file that it names, so that a run's folder stands alone."""
+    copies, data = {}, scenario.model_dump()
+    for (table, key), name in FILE_KEYS.items():
+        if data[table] and data[table][key]:
+            copies[name], data[table][key] = read_text(Path(data[table][key])), name
+    return copies | {"scenario.toml": scenario_text(Scenario.model_validate(data))}
 
 
 def toml_value(value: Any) -> str:

@@ -1,0 +1,1 @@
+"""Finding a board, examining it, and putting the flight code on it."""

@@ -1,0 +1,104 @@
+"""Gets a board to its REPL, whatever it was doing, and runs Python there through mpremote."""
+
+import ast
+import contextlib
+import io
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from mpremote.transport import TransportError
+from mpremote.transport_serial import SerialTransport
+
+from starkeel_flight import packets
+from starkeel_hil.errors import TargetError
+from starkeel_hil.framing import SpacePacket
+from starkeel_hil.targets.serial_port import BAUD, SerialTarget
+
+_STOP = b"\0\0" + SpacePacket(packets.Stop.APID, 0, b"", True).frame()
+_INTERRUPT, _LEAVE_RAW_REPL, _SOFT_RESET = b"\x03", b"\x02", b"\x04"
+_PATIENCE_S = 10.0
+_READ_TIMEOUT_S = 10.0
+
+
+def release(port: str) -> None:
+    """Ctrl-C ends most programs. A running Starkeel takes that for data, and needs its Stop command."""
+    deadline = time.monotonic() + _PATIENCE_S
+    has_opened, failure = False, f"{port} shows no MicroPython prompt; see docs/board.md"
+    while time.monotonic() < deadline:
+        try:
+            with SerialTarget(port) as target:
+                has_opened = True
+                if _shows_prompt(target):
+                    return
+                target.send(_STOP)
+                time.sleep(0.4)
+        except TargetError as error:
+            # With the watchdog running, Stop resets the board, and its USB port is gone for a moment.
+            if not has_opened:
+                raise
+            failure = str(error)
+            time.sleep(0.3)
+    raise TargetError(failure)
+
+
+def _shows_prompt(target: SerialTarget) -> bool:
+    target.send(b"\r" + _INTERRUPT)
+    time.sleep(0.15)
+    target.send(_INTERRUPT + _LEAVE_RAW_REPL)
+    heard, deadline = b"", time.monotonic() + 1.0
+    while not heard.endswith(b">>> ") and time.monotonic() < deadline:
+        heard += target.receive(0.1)
+    return heard.endswith(b">>> ")
+
+
+class Repl:
+    def __init__(self, transport: Any) -> None:
+        self._transport = transport
+        self.run("import sys, os, gc")
+        self.is_board = self.value("sys.platform") == "pyboard"
+        if self.is_board:
+            # Frees what the last program left on the heap. The desktop MicroPython has no soft reset.
+            transport.enter_raw_repl(soft_reset=True)
+            self.run("import sys, os, gc")
+
+    def run(self, code: str) -> str:
+        return str(self._transport.exec(code).decode(errors="replace"))
+
+    def value(self, expression: str) -> Any:
+        return ast.literal_eval(self.run(f"print(repr({expression}))").strip())
+
+    def read(self, path: str) -> bytes:
+        return bytes(self._transport.fs_readfile(path))
+
+    def write(self, path: str, content: bytes) -> None:
+        self._transport.fs_writefile(path, content)
+
+    def start(self, main_path: str) -> None:
+        """Leave the REPL, and run main.py as a reset would."""
+        if self.is_board:
+            self._transport.serial.write(b"\r" + _LEAVE_RAW_REPL + _SOFT_RESET)
+        else:
+            self._transport.exec_raw_no_follow(
+                "for name in ('starkeel_core', 'starkeel_executive'): sys.modules.pop(name, None)\n"
+                f"exec(open({main_path!r}).read(), {{}})"
+            )
+        self._transport.serial.flush()
+
+
+@contextmanager
+def open_repl(port: str) -> Iterator[Repl]:
+    release(port)
+    try:
+        # mpremote prints what it heard when it gives up. The error below says enough.
+        with contextlib.closing(SerialTransport(port, BAUD)) as transport:
+            transport.serial.timeout = transport.serial.write_timeout = _READ_TIMEOUT_S
+            with contextlib.redirect_stdout(io.StringIO()):
+                transport.enter_raw_repl(soft_reset=False)
+            yield Repl(transport)
+    except (TransportError, OSError, SyntaxError) as error:
+        cause = str(getattr(error, "error_output", "") or error).strip().splitlines() or [
+            type(error).__name__
+        ]
+        raise TargetError(f"the REPL on {port} has failed: {cause[-1]}") from None

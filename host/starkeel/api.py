@@ -1,0 +1,112 @@
+"""The commands as functions. Each returns a Verdict, whose `series` are numpy arrays. See docs/python.md.
+
+Nothing is written unless `out` is given, except by a campaign. Bad input raises InputError, and a dead
+target raises TargetError.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from starkeel.errors import InputError
+from starkeel.files.options import FileOptions
+from starkeel.flight.connection import Rig
+from starkeel.jobs.calibrate import CalibrateOptions, calibrate_files
+from starkeel.jobs.campaign import run_campaign
+from starkeel.jobs.fit import fit_file
+from starkeel.jobs.fit_plan import FitOptions
+from starkeel.jobs.replay import find_recording, replay_recording
+from starkeel.jobs.run import run_scenario
+from starkeel.output.folder import RunFolder
+from starkeel.output.results import saved
+from starkeel.scenario.loading import load_scenario, named_scenario
+from starkeel.scenario.model import Scenario
+from starkeel.verdict import Check, Verdict
+from starkeel_hil.errors import TargetError
+
+__all__ = ["calibrate", "campaign", "fit", "load_scenario", "replay", "run"]
+__all__ += ["CalibrateOptions", "Check", "FileOptions", "FitOptions", "Scenario", "Verdict"]
+__all__ += ["InputError", "TargetError"]
+
+StrPath = str | Path
+
+
+def _rig(target: str, out: StrPath | None, overwrite: bool) -> Rig:
+    return Rig(target, folder=None if out is None else RunFolder(Path(out), overwrite=overwrite))
+
+
+def run(
+    scenario: StrPath | Scenario = "nominal",
+    *,
+    seed: int | None = None,
+    duration_s: float | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    realtime: bool = False,
+    target: str = "native",
+    out: StrPath | None = None,
+    overwrite: bool = False,
+) -> Verdict:
+    """Fly a scenario. `overrides` maps dotted keys to values."""
+    chosen, name = named_scenario(scenario, seed, duration_s, overrides)
+    rig = _rig(target, out, overwrite)
+    return saved(run_scenario(chosen, name, rig, realtime), rig.folder)
+
+
+def calibrate(
+    gyro: StrPath,
+    tracker: StrPath,
+    options: CalibrateOptions | None = None,
+    *,
+    files: FileOptions | None = None,
+    target: str = "native",
+    out: StrPath | None = None,
+    overwrite: bool = False,
+) -> Verdict:
+    """Calibrate a gyro file against an attitude file."""
+    rig = _rig(target, out, overwrite)
+    return saved(
+        calibrate_files(
+            Path(gyro), Path(tracker), options or CalibrateOptions(), files or FileOptions(), rig
+        ),
+        rig.folder,
+    )
+
+
+def fit(
+    file: StrPath,
+    options: FitOptions | None = None,
+    *,
+    files: FileOptions | None = None,
+    target: str = "native",
+    out: StrPath | None = None,
+    overwrite: bool = False,
+) -> Verdict:
+    """Fit an orbit to a file."""
+    rig = _rig(target, out, overwrite)
+    return saved(fit_file(Path(file), options or FitOptions(), files or FileOptions(), rig), rig.folder)
+
+
+def replay(run_dir: StrPath, *, target: str = "native") -> Verdict:
+    """Feed a run's recording to a target, and compare every bit."""
+    return replay_recording(find_recording(Path(run_dir)), Rig(target))
+
+
+def campaign(
+    scenario: StrPath | Scenario,
+    runs: int,
+    *,
+    seed: int | None = None,
+    duration_s: float | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    vary: Mapping[str, str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    target: str = "native",
+    out: StrPath | None = None,
+    overwrite: bool = False,
+) -> Verdict:
+    """Fly a scenario many times. `vary` maps dotted keys to forms such as "uniform(3, 9)"."""
+    chosen, name = named_scenario(scenario, seed, duration_s, overrides)
+    return run_campaign(
+        chosen, name, runs, vary or {}, target, None if out is None else Path(out), overwrite, jobs, scheduler
+    )

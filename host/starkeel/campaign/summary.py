@@ -1,0 +1,117 @@
+"""The verdict on a campaign's runs together."""
+
+import shlex
+from pathlib import Path
+
+import numpy as np
+
+from starkeel.campaign.workers import Record
+from starkeel.checks.statistics import chi_square_limits
+from starkeel.scenario.writing import toml_value
+from starkeel.units import Floats
+from starkeel.verdict import Verdict
+
+_PERCENTILES = (0, 5, 50, 95, 100)
+_SPREAD = (
+    *(
+        "attitude_rms_arcsec",
+        "bias_error_arcsec_per_step",
+        "scale_error_ppm",
+        "misalignment_error_ppm",
+        "nees",
+        "nis_mean",
+    ),
+    *("float32_gap_sigma", "orbit_rms_m", "orbit_nees", "orbit_float32_gap_m", "navigation_rms_m"),
+)
+
+
+def _column(records: list[Record], key: str) -> Floats:
+    return np.array([record[key] for record in records], float)
+
+
+def _root_mean_square(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+def summarise(verdict: Verdict, records: list[Record], scenario_path: Path) -> None:
+    failed = [record for record in records if record["failed"]]
+    verdict.check("runs_failed", len(failed), 0, "runs")
+    verdict.metrics |= {
+        "runs": len(records),
+        "attitude_rms_arcsec": None,
+        "nees_mean": None,
+        "percentiles": {},
+    }
+    verdict.series["runs_seed"] = np.array([record["seed"] for record in records])
+    verdict.tables["Percentiles"] = [["", "least", "5 %", "median", "95 %", "most"]]
+    for key in _SPREAD:
+        values = _column(records, key)
+        if np.isfinite(values).any():
+            levels = np.nanpercentile(values, _PERCENTILES).tolist()
+            verdict.series[f"runs_{key}"] = values
+            verdict.metrics["percentiles"][key] = dict(zip(map(str, _PERCENTILES), levels, strict=True))
+            verdict.tables["Percentiles"].append([key, *levels])
+    if "runs_attitude_rms_arcsec" in verdict.series:
+        _judge_attitude(verdict, records)
+    if fitted := [record for record in records if record["orbit_rms_m"] is not None]:
+        verdict.metrics |= {
+            key: _root_mean_square(_column(fitted, key)) for key in ("orbit_rms_m", "orbit_sigma_m")
+        }
+        verdict.metrics["orbit_nees_mean"] = _column(fitted, "orbit_nees").mean()
+    if failed:
+        verdict.tables["Failed runs"] = [
+            ["Seed", "Checks"],
+            *([str(each["seed"]), ", ".join(each["failed"])] for each in failed[:50]),
+        ]
+
+    worst = max(
+        records,
+        key=lambda each: (len(each["failed"]), each["attitude_rms_arcsec"] or each["orbit_rms_m"] or 0),
+    )
+    command = [
+        "starkeel",
+        "run",
+        str(scenario_path.resolve()),
+        "--seed",
+        str(worst["seed"]),
+        "--target",
+        verdict.target,
+    ]
+    command += [
+        word for key, value in worst["drawn"].items() for word in ("--set", f"{key}={toml_value(value)}")
+    ]
+    verdict.metrics |= {
+        "worst_run_seed": worst["seed"],
+        "worst_run_digest": worst["flight_digest"],
+        "worst_run_command": shlex.join(command),
+    }
+
+
+def _judge_attitude(verdict: Verdict, records: list[Record]) -> None:
+    count, used = len(records), _column(records, "tracker_used")
+    errors, sigmas = _column(records, "attitude_rms_arcsec"), _column(records, "attitude_sigma_arcsec")
+    nees, nis = (
+        _column(records, "nees").mean(),
+        np.sum(_column(records, "nis_mean") * used) / max(1, used.sum()),
+    )
+    # Each run's mean square is taken as a chi-square with the same variance. Its tail is a little longer
+    # than that, so it is given half the degrees of freedom.
+    degrees = count**2 / np.sum(2 / _column(records, "attitude_rms_degrees_of_freedom"))
+    for name, value, expected, freedom in (
+        ("nees_mean", nees, 15, 15 * count),
+        ("nis_mean", nis, 3, 3 * max(1, used.sum())),
+        ("attitude_variance", np.mean((errors / sigmas) ** 2), 1, degrees),
+    ):
+        low, high = (expected * limit / freedom for limit in chi_square_limits(freedom))
+        verdict.check(name, value, high, "of expected" if expected == 1 else "chi-square")
+        if all(record["two_sided"] for record in records):
+            verdict.check(f"{name}_not_too_small", expected / value, expected / low, "expected over found")
+        verdict.metrics[f"{name}_bounds"] = [low, high]
+    verdict.metrics |= {"nees_mean": nees, "nis_mean": nis}
+    verdict.metrics |= {
+        "attitude_rms_arcsec": _root_mean_square(errors),
+        "attitude_sigma_arcsec": _root_mean_square(sigmas),
+    }
+    samples = max(1, used.mean())
+    verdict.series["bounds_nees"] = np.array(chi_square_limits(15, 0.005))
+    verdict.series["bounds_nis_mean"] = np.array(chi_square_limits(3 * samples, 0.005)) / samples

@@ -1,0 +1,222 @@
+"""One function for each command. Each imports what it needs, since the numerical libraries load slowly."""
+
+import dataclasses
+import json
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from starkeel.errors import InputError
+from starkeel.output.folder import RunFolder
+from starkeel.output.printable import printable
+
+if TYPE_CHECKING:
+    from starkeel.flight.connection import Rig
+    from starkeel.jobs.progress import Progress
+    from starkeel.scenario.model import Scenario
+    from starkeel.verdict import Verdict
+
+
+def _options(kind: Any, arguments: Namespace) -> Any:
+    given = {field.name: getattr(arguments, field.name, None) for field in dataclasses.fields(kind)}
+    return kind(**{name: value for name, value in given.items() if value is not None})
+
+
+def _scenario(arguments: Namespace) -> tuple["Scenario", str]:
+    from starkeel.scenario.loading import named_scenario, parse_assignment
+
+    return named_scenario(
+        arguments.scenario, arguments.seed, arguments.duration, dict(map(parse_assignment, arguments.set))
+    )
+
+
+def _do(arguments: Namespace, name: str | None, job: Callable[["Rig", "Progress"], "Verdict"]) -> int:
+    """A job with a name gets a folder of its own, unless --out gives one."""
+    from starkeel.flight.connection import Rig
+    from starkeel.jobs.replay import find_recording
+    from starkeel.output.export import write_telemetry_csv
+    from starkeel.output.results import saved
+    from starkeel.output.terminal import print_notices, print_verdict, progress_bar
+
+    is_wanted = arguments.command != "campaign" and (name or arguments.out)
+    folder = RunFolder(arguments.out, name or "", arguments.overwrite) if is_wanted else None
+    with progress_bar(arguments.command) as progress:
+        verdict = saved(job(Rig(arguments.target, folder=folder), progress), folder)
+    if getattr(arguments, "csv", False) and verdict.folder:
+        write_telemetry_csv(find_recording(verdict.folder), verdict.folder / "telemetry.csv")
+    if arguments.json:
+        print_notices(verdict)
+        print(json.dumps(verdict.to_json()))
+    else:
+        print_verdict(verdict)
+    return 0 if verdict.passed else 1
+
+
+def run(arguments: Namespace) -> int:
+    scenario, name = _scenario(arguments)
+    from starkeel.jobs.run import run_scenario
+
+    return _do(
+        arguments, name, lambda rig, progress: run_scenario(scenario, name, rig, arguments.realtime, progress)
+    )
+
+
+def calibrate(arguments: Namespace) -> int:
+    from starkeel.files.options import FileOptions
+    from starkeel.jobs.calibrate import CalibrateOptions, calibrate_files
+
+    inputs = (
+        arguments.gyro,
+        arguments.tracker,
+        _options(CalibrateOptions, arguments),
+        _options(FileOptions, arguments),
+    )
+    return _do(
+        arguments,
+        f"calibrate-{arguments.gyro.stem}",
+        lambda rig, progress: calibrate_files(*inputs, rig, progress),
+    )
+
+
+def fit(arguments: Namespace) -> int:
+    from starkeel.files.options import FileOptions
+    from starkeel.jobs.fit import fit_file
+    from starkeel.jobs.fit_plan import FitOptions
+
+    inputs = arguments.file, _options(FitOptions, arguments), _options(FileOptions, arguments)
+    return _do(
+        arguments, f"fit-{arguments.file.stem}", lambda rig, progress: fit_file(*inputs, rig, progress)
+    )
+
+
+def campaign(arguments: Namespace) -> int:
+    scenario, name = _scenario(arguments)
+    from starkeel.jobs.campaign import run_campaign
+
+    vary = {key.strip(): form for key, _, form in (each.partition("=") for each in arguments.vary)}
+    where = (
+        arguments.target or "native",
+        arguments.out,
+        arguments.overwrite,
+        arguments.jobs,
+        arguments.scheduler,
+    )
+    return _do(
+        arguments,
+        None,
+        lambda _, progress: run_campaign(scenario, name, arguments.runs, vary, *where, progress),
+    )
+
+
+def replay(arguments: Namespace) -> int:
+    from starkeel.jobs.replay import find_recording, replay_recording
+
+    recording = find_recording(arguments.run_dir)
+    if arguments.out and arguments.out.resolve() == recording.path.parent.resolve():
+        raise InputError("--out would replace the recording that is being replayed", arguments.out)
+    return _do(arguments, None, lambda rig, progress: replay_recording(recording, rig, progress))
+
+
+def bench(arguments: Namespace) -> int:
+    from starkeel.jobs.bench import run_bench
+
+    return _do(arguments, None, run_bench)
+
+
+def scenarios(arguments: Namespace) -> int:
+    from starkeel.scenario.loading import load_scenario, shipped_names
+
+    for name in shipped_names():
+        print(f"{name:<24}{load_scenario(name).description}")
+    return 0
+
+
+def _new_file(path: Path, overwrite: bool) -> Path:
+    if path.exists() and not overwrite:
+        raise InputError("it exists already; give --overwrite to replace it", path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
+
+
+def init(arguments: Namespace) -> int:
+    from starkeel.scenario.loading import load_scenario, parse_assignment
+    from starkeel.scenario.writing import scenario_text
+
+    text = scenario_text(load_scenario(arguments.source, dict(map(parse_assignment, arguments.set))))
+    _new_file(arguments.file, arguments.overwrite).write_text(text, encoding="utf-8")
+    print(
+        printable(
+            f"Wrote {arguments.file}. Its [requirements] suit its sensors: change or delete them with those."
+        )
+    )
+    return 0
+
+
+def export(arguments: Namespace) -> int:
+    from starkeel.jobs.replay import find_recording
+    from starkeel.output.export import write_telemetry_csv
+    from starkeel_hil.xtce import xtce_document
+
+    recording = find_recording(arguments.run_dir) if arguments.run_dir else None
+    folder = arguments.out or (recording.path.parent if recording else Path())
+    dictionary = _new_file(folder / "dictionary.xml", arguments.overwrite)
+    if recording:
+        table = _new_file(folder / "telemetry.csv", arguments.overwrite)
+        print(printable(f"Wrote {write_telemetry_csv(recording, table)} rows to {table}"))
+    dictionary.write_bytes(xtce_document())
+    print(printable(f"Wrote {dictionary}"))
+    return 0
+
+
+def build(arguments: Namespace) -> int:
+    from starkeel_hil.build import MAIN_FILE, installed_firmware, is_our_main
+
+    firmware = installed_firmware()
+    files, main = firmware.files(uart=arguments.uart), arguments.out / MAIN_FILE
+    if main.exists() and not is_our_main(main.read_bytes()):
+        raise InputError("this is not Starkeel's, and the build would replace it; give another --out", main)
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        (arguments.out / name).write_bytes(content)
+        print(printable(f"{len(content):>7} {arguments.out / name}"))
+    print(f"Build {firmware.identity:07x}, for a Cortex-M4F with MicroPython 1.23 or later.")
+    return 0
+
+
+def _port(arguments: Namespace) -> str:
+    from starkeel_hil.board.ports import the_only_board
+
+    return str(arguments.port or the_only_board())
+
+
+def deploy(arguments: Namespace) -> int:
+    from starkeel_hil.board.deploy import deploy_to
+    from starkeel_hil.build import installed_firmware
+
+    deploy_to(
+        _port(arguments),
+        installed_firmware(),
+        arguments.uart,
+        lambda line: print(printable(line), flush=True),
+    )
+    return 0
+
+
+def doctor(arguments: Namespace) -> int:
+    from starkeel_hil.board.doctor import examine
+    from starkeel_hil.build import installed_firmware
+
+    return (
+        0
+        if examine(arguments.port, installed_firmware(), lambda line: print(printable(line), flush=True))
+        else 1
+    )
+
+
+def stop(arguments: Namespace) -> int:
+    from starkeel_hil.board.repl import release
+
+    release(port := _port(arguments))
+    print(printable(f"{port} is at its REPL. A reset starts Starkeel again."))
+    return 0

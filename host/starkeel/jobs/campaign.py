@@ -1,0 +1,60 @@
+"""`starkeel campaign`: fly a scenario many times, with dispersed seeds and parameters."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+
+from starkeel.campaign.journal import Journal
+from starkeel.campaign.plan import plan_runs
+from starkeel.campaign.summary import summarise
+from starkeel.campaign.workers import fly_here, fly_on_dask
+from starkeel.errors import InputError
+from starkeel.flight.connection import check_target_name
+from starkeel.jobs.progress import Progress, no_progress
+from starkeel.output.results import save_verdict
+from starkeel.scenario.model import Scenario
+from starkeel.scenario.writing import scenario_files
+from starkeel.verdict import Verdict
+from starkeel_hil.build import installed_firmware
+from starkeel_hil.targets.choice import is_port
+
+
+def run_campaign(
+    scenario: Scenario,
+    name: str,
+    count: int,
+    vary: Mapping[str, str],
+    target: str,
+    out: Path | None = None,
+    overwrite: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+) -> Verdict:
+    check_target_name(target)
+    if jobs is not None and jobs < 1:
+        raise InputError("--jobs must be at least 1")
+    runs, firmware, files = plan_runs(scenario, count, vary), installed_firmware(), scenario_files(scenario)
+    definition = {"files": files, "vary": dict(vary), "target": target, "build": firmware.identity}
+    journal = Journal(out, name, definition, overwrite, files)
+    verdict = Verdict(f"{count} runs of {name}, from seed {scenario.seed}", target, scenario.description)
+    waiting = [run for run in runs if run.number not in journal.records]
+    if len(waiting) < count:
+        verdict.notices.append(
+            f"{count - len(waiting)} runs were already in {journal.path}; --overwrite flies them again."
+        )
+    if waiting:
+        if target == "native":
+            firmware.library()  # once here, rather than by every worker at the same time
+        flights = (
+            fly_on_dask(scenario, waiting, target, scheduler)
+            if scheduler
+            else fly_here(scenario, waiting, target, 1 if is_port(target) else jobs)
+        )
+        with closing(flights):
+            for done, record in enumerate(flights, count - len(waiting) + 1):
+                journal.add(record)
+                progress(done / count)
+    summarise(verdict, [journal.records[run.number] for run in runs], journal.path / "scenario.toml")
+    save_verdict(verdict, journal.path)
+    return verdict
