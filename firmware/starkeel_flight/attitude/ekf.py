@@ -82,19 +82,16 @@ class Ekf:
         """Advance by one gyro sample. The extra variance is for a sample that is only a guess."""
         s = _s_matrix(self.state)
         inverse = Mat3(s.x + X_AXIS, s.y + Y_AXIS, s.z + Z_AXIS).inverse()
-        angle_rad = self._calibrated(gyro_rad, s, inverse)
+        # inverse(I + S) (gyro - drift), as a small correction: I + S itself has lost the last digits of S.
+        drift_rad = vec3_at(self.state, BIAS) * self.step_s
+        angle_rad = gyro_rad - inverse @ (drift_rad + s @ gyro_rad)
         # Coning: the axis moved during the step, by as much as it moved since the step before.
-        previous_rad = self._calibrated(self._previous_gyro_rad, s, inverse)
-        turn_rad = angle_rad + previous_rad.cross(angle_rad) * (1.0 / 12.0)
+        change_rad = inverse @ (gyro_rad - self._previous_gyro_rad)
+        turn_rad = angle_rad + angle_rad.cross(change_rad) * (1.0 / 12.0)
         self._previous_gyro_rad = gyro_rad
         self.turn_body_rad = turn_rad
         self.attitude.turn(turn_rad)
         self._propagate(angle_rad, inverse, extra_variance_rad2)
-
-    def _calibrated(self, gyro_rad: Vec3, s: Mat3, inverse: Mat3) -> Vec3:
-        # inverse(I + S) (gyro - drift), as a small correction: I + S itself has lost the last digits of S.
-        drift_rad = vec3_at(self.state, BIAS) * self.step_s
-        return gyro_rad - inverse @ (drift_rad + s @ gyro_rad)
 
     def _propagate(self, angle_rad: Vec3, inverse: Mat3, extra_variance_rad2: float) -> None:
         """U becomes Phi U. Only the attitude's three rows change."""
@@ -108,7 +105,8 @@ class Ekf:
         second = 1.0 / 6.0 - s * (1.0 / 120.0 - s * (1.0 / 5040.0))
         angle_from_gyro = _skew_series(turn_rad, first, second).times(inverse)
 
-        self._turn_columns(new_from_old, angle_from_gyro, angle_rad)
+        self._turn_columns(new_from_old)
+        self._add_gyro_errors(angle_from_gyro, angle_rad)
 
         noise_rad2 = self._saved_gyro_variance_rad2 + self.gyro_variance_rad2 + extra_variance_rad2
         self._angle_variance_rad2 += angle_from_gyro.squared() * noise_rad2
@@ -130,25 +128,29 @@ class Ekf:
             self._saved_walk_rad2_s2[axis] = saved_rad2_s2
 
     @fast
-    def _turn_columns(self, new_from_old: Mat3, angle_from_gyro: Mat3, angle_rad: Vec3) -> None:
+    def _turn_columns(self, new_from_old: Mat3) -> None:
+        for j in range(STATES):
+            column = self.covariance.columns[j]
+            put_vec3(column, ANGLE, new_from_old @ vec3_at(column, ANGLE))
+
+    @fast
+    def _add_gyro_errors(self, angle_from_gyro: Mat3, angle_rad: Vec3) -> None:
+        """Each column of U is an error of the calibration, and so of this step's angle."""
         covariance = self.covariance
         step_s = self.step_s
         angle_variance_rad2 = 0.0
         s_variance = 0.0
-        for j in range(BIAS):
+        for j in range(STATES):
             column = covariance.columns[j]
-            angle = new_from_old @ vec3_at(column, ANGLE)
-            put_vec3(column, ANGLE, angle)
-            angle_variance_rad2 += angle.dot(angle) * covariance.diagonal[j]
-        for j in range(BIAS, STATES):
-            column = covariance.columns[j]
-            gyro_error_rad = vec3_at(column, BIAS) * step_s
-            if j >= SCALE:
-                s = _s_matrix(column)
-                gyro_error_rad += s @ angle_rad
-                s_variance += s.squared() * covariance.diagonal[j]
-            angle = new_from_old @ vec3_at(column, ANGLE) - angle_from_gyro @ gyro_error_rad
-            put_vec3(column, ANGLE, angle)
+            angle = vec3_at(column, ANGLE)
+            if j >= BIAS:
+                gyro_error_rad = vec3_at(column, BIAS) * step_s
+                if j >= SCALE:
+                    s = _s_matrix(column)
+                    gyro_error_rad += s @ angle_rad
+                    s_variance += s.squared() * covariance.diagonal[j]
+                angle -= angle_from_gyro @ gyro_error_rad
+                put_vec3(column, ANGLE, angle)
             angle_variance_rad2 += angle.dot(angle) * covariance.diagonal[j]
         self._angle_variance_rad2 = angle_variance_rad2
         self.s_variance = s_variance

@@ -55,7 +55,8 @@ class TrackerInput:
         )
         for steps_ago in range(whole - 1, -1, -1):
             since *= rotation(self._turn_rad(steps_ago))
-        self.q_reference_from_body *= since
+        # As a sum, which rounds once.
+        self.q_reference_from_body += self.q_reference_from_body * (since - NO_ROTATION)
 
 
 def _bridging_variance_rad2(ekf: Ekf, age_steps: float) -> float:

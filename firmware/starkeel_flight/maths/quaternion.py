@@ -52,9 +52,12 @@ class Quat(Value):
 
     def rotation_vector_rad(self) -> Vec3:
         """The axis times the angle, the short way round."""
-        sine = self.v.norm()
-        if sine == 0.0:
-            return ZERO
+        sine2 = self.v.dot(self.v)
+        if sine2 < 1.0e-4 * self.w * self.w:
+            # Two terms of the arctangent are exact to float32 here, and far cheaper.
+            inverse = 1.0 / self.w
+            return self.v * (inverse * (2.0 - sine2 * inverse * inverse * (2.0 / 3.0)))
+        sine = sqrt(sine2)
         scale = 2.0 * atan2(sine, abs(self.w)) / sine
         return self.v * (scale if self.w >= 0.0 else -scale)
 

@@ -1,7 +1,7 @@
 """The batch least-squares fit, cut into pieces of bounded work.
 
 A pass propagates the orbit over the arc, accumulates each measurement's rows, and solves for a
-correction. Coarse passes, with J2 alone, double the arc until it is whole; fine passes then converge.
+correction. Coarse passes, with J2 alone, lengthen the arc until it is whole; fine passes then converge.
 """
 
 from math import sqrt
@@ -174,7 +174,7 @@ class OrbitFit:
         self._stage_passes = 0
         span_s = store.items[self.count - 1].time_s - store.items[0].time_s
         if self._cursor < self.count:
-            self._stage_s = 2 * max(self._stage_s, store.items[self._cursor].time_s - store.items[0].time_s)
+            self._stage_s = 4 * max(self._stage_s, store.items[self._cursor].time_s - store.items[0].time_s)
         elif (
             self.residuals.rows < _FEWEST_ROWS
             or float(span_s) * mean_motion_rad_s(dynamics, self.orbit) < _SHORTEST_ARC_RAD

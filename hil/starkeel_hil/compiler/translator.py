@@ -33,6 +33,8 @@ class Program:
     measured: dict[str, str]
     """The C name of each @measured function."""
 
+    class_bytes: dict[str, int]
+
     def number_of(self, method: str) -> int:
         return [export.name for export in self.exports].index(method)
 
@@ -72,6 +74,7 @@ def translate(root: Path = FLIGHT_SOURCE) -> Program:
     return Program(
         c_source="\n".join(lines) + "\n",
         state_bytes=core.size,
+        class_bytes={struct.name: struct.size for struct in constructors.ordered},
         exports=[_export(function) for function in exported],
         measured={each.name: each.c_name for each in functions if "measured" in each.marks},
     )

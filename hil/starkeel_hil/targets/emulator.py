@@ -33,7 +33,7 @@ class EmulatorTarget(SerialTarget):
             raise TargetError(f"the emulator cannot run here: {reason}")
         import tty
 
-        self._firmware = firmware
+        self.firmware = firmware
         self._scratch = tempfile.TemporaryDirectory(prefix="starkeel-")
         self._folder = flash or Path(self._scratch.name)
         for name, content in self.files().items():
@@ -47,7 +47,7 @@ class EmulatorTarget(SerialTarget):
         self._start()
 
     def files(self) -> dict[str, bytes]:
-        return self._firmware.files(DESKTOP_ARCH, stdin_blocks=False)
+        return self.firmware.files(DESKTOP_ARCH, stdin_blocks=False)
 
     def heap_size(self) -> str:
         return _HEAP

@@ -30,11 +30,11 @@ _MODEL_ALLOWANCE = 3.0
 
 class OrbitTrial:
     def __init__(self, scenario: Scenario, orbit: Orbit) -> None:
-        self._scenario, self._orbit = scenario, orbit
+        self._scenario, self.orbit = scenario, orbit
         self.truth = TrueOrbit(scenario, orbit, scenario.duration_s)
         self.model = orbit_model(orbit.fit, self.truth.epoch_ns, self.truth.perigee_m, self.truth.apogee_m)
         noisy, self._gross = with_noise(exact_measurements(scenario, orbit, self.truth), scenario)
-        self._observations = with_model_error(noisy, self.model)
+        self.observations = with_model_error(noisy, self.model)
         self._sent = 0
         self._published: list[tuple[float, Any]] = []
         self._statuses: set[int] = set()
@@ -43,7 +43,7 @@ class OrbitTrial:
 
     def upload(self, link: Link) -> None:
         self.driver = OrbitDriver(link, self.model)
-        fit = self._orbit.fit
+        fit = self.orbit.fit
         if fit.guess_error_m is not None:
             directions = generator(self._scenario.seed, "guess").standard_normal((2, 3))
             directions /= np.linalg.norm(directions, axis=1, keepdims=True)
@@ -51,9 +51,9 @@ class OrbitTrial:
             self.driver.guess(0, self.truth.earth_fixed(np.zeros(1))[0] + error.ravel())
 
     def deliver(self, now_ns: int) -> None:
-        times_ns = self._observations.time_ns
+        times_ns = self.observations.time_ns
         due = int(np.searchsorted(times_ns, now_ns, "right"))
-        self.driver.observe(self._observations[self._sent : due])
+        self.driver.observe(self.observations[self._sent : due])
         self._sent, self.next_ns = due, int(times_ns[due]) if due < len(times_ns) else 2**62
 
     def watch(self, time_s: float, telemetry: Any) -> None:
@@ -66,7 +66,7 @@ class OrbitTrial:
         """Without attitude there is no call for a step in which nothing happens."""
         end_ns = round(self._scenario.duration_s * NS_PER_S)
         watched_ns = np.linspace(0, end_ns, _POINTS + 1).astype(np.int64)[1:]
-        for time_ns in np.union1d(watched_ns, self._observations.time_ns).tolist():
+        for time_ns in np.union1d(watched_ns, self.observations.time_ns).tolist():
             self.watch(time_ns / NS_PER_S, self.driver.run_until(time_ns))
             self.deliver(time_ns)
             progress(time_ns / end_ns)
@@ -82,7 +82,7 @@ class OrbitTrial:
             if fault.kind == "burn" and fault.start_s < scenario.duration_s
         ]
         is_brief = result.status == "too-short" and scenario.duration_s * self.model.mean_motion_rad_s < 1
-        report_fit(verdict, result, judged=not is_brief and not (burns_s and self._orbit.fit.refit_s == 0))
+        report_fit(verdict, result, judged=not is_brief and not (burns_s and self.orbit.fit.refit_s == 0))
         verdict.metrics["orbit_rms_m"] = None
         if burns_s:
             noticed = {*self._statuses, int(result.report["status"])} & {codes.FIT_MANOEUVRE, codes.FIT_POOR}
@@ -93,10 +93,10 @@ class OrbitTrial:
 
     def _judge_fit(self, verdict: Verdict, result: FitResult) -> None:
         times_ns = np.linspace(
-            result.epoch_s * NS_PER_S, self._observations.time_ns[-1], _POINTS // 2
+            result.epoch_s * NS_PER_S, self.observations.time_ns[-1], _POINTS // 2
         ).astype(np.int64)
         fitted = compare_with_reference(
-            verdict, self.driver, self.model, result, self._observations, times_ns
+            verdict, self.driver, self.model, result, self.observations, times_ns
         )
         truth = self.truth.earth_fixed(times_ns / NS_PER_S)
         errors_m = errors_in_orbit_axes(fitted.states, truth[:, :3])

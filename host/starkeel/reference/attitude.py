@@ -47,6 +47,8 @@ class ReferenceFilter:
         self._transition = np.eye(15)
         self._sensitivity = np.zeros((3, 12))
         self._gyro: Sequence[float] = (0.0, 0.0, 0.0)
+        # As it goes over the link, like every sample.
+        self._mount = np.array(model.q_tracker_from_body, np.float32).tolist()
         self._bad_steps = 0
         self._turns: deque[Vector] = deque([(0.0, 0.0, 0.0)] * 64, maxlen=64)
 
@@ -110,7 +112,7 @@ class ReferenceFilter:
 
     def _present_attitude(self, tracker: Sequence[float], age_s: float) -> tuple[Quaternion, float]:
         model = self.model
-        q, variance = product(tracker, model.q_tracker_from_body), model.tracker_noise_rad**2
+        q, variance = product(tracker, self._mount), model.tracker_noise_rad**2
         if age_s == 0:
             return q, variance
         steps = age_s / model.step_s

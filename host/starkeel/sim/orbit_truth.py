@@ -81,7 +81,7 @@ def orbit_axes(state_inertial: Floats) -> Floats:
     return np.stack([radial, np.cross(cross_track, radial), cross_track], axis=-2)
 
 
-def _forces(orbit: Orbit) -> Any:
+def true_forces(orbit: Orbit) -> Any:
     value, source = brahe.ParameterSource.value, brahe.EphemerisSource.LowPrecision
     return brahe.ForceModelConfig(
         gravity=brahe.GravityConfiguration(degree=orbit.truth_degree, order=orbit.truth_degree),
@@ -100,12 +100,14 @@ def _forces(orbit: Orbit) -> Any:
     )
 
 
-def propagator(epoch: Any, state: Floats, forces: Any) -> Any:
+def integrator_config(longest_step_s: float) -> Any:
     config = brahe.NumericalPropagationConfig.with_method(brahe.IntegrationMethod.RKF78)
-    config = config.with_abs_tol(1e-6).with_rel_tol(1e-12).with_max_step(30.0).with_store_accelerations(True)
-    return brahe.NumericalOrbitPropagator(
-        epoch, state, config.with_interpolation_method(brahe.InterpolationMethod.HERMITE_QUINTIC), forces
-    )
+    config = config.with_abs_tol(1e-6).with_rel_tol(1e-12).with_max_step(float(longest_step_s))
+    return config.with_store_accelerations(True).with_interpolation_method(brahe.InterpolationMethod.HERMITE_QUINTIC)
+
+
+def propagator(epoch: Any, state: Floats, forces: Any) -> Any:
+    return brahe.NumericalOrbitPropagator(epoch, state, integrator_config(30), forces)
 
 
 class TrueOrbit:
@@ -118,7 +120,7 @@ class TrueOrbit:
         self._legs: list[tuple[float, Any]] = []
         start_s = 0.0
         for end_s, delta_v_m_s in [*(burn for burn in burns if burn[0] < span_s), (span_s, [0.0, 0.0, 0.0])]:
-            leg = propagator(self.epoch + start_s, state, _forces(orbit))
+            leg = propagator(self.epoch + start_s, state, true_forces(orbit))
             # In pieces, so that an orbit that comes down is noticed before it meets the ground.
             for until_s in np.arange(start_s, end_s + 600, 600):
                 _refuse_unless_in_orbit(leg.current_state(), until_s)
