@@ -3,7 +3,7 @@ BIN := .venv/bin
 STUBS := .venv/stm32-stubs
 EXECUTIVE := firmware/starkeel_flight/executive.py
 
-.PHONY: run test lint clean
+.PHONY: run test bench soak flash lint clean
 
 run: .venv/.installed
 	$(BIN)/starkeel run
@@ -11,12 +11,21 @@ run: .venv/.installed
 test: .venv/.test-installed
 	$(BIN)/pytest -n auto
 
+bench: .venv/.bench-installed
+	$(BIN)/starkeel bench
+
+# 30 simulated days, in about half an hour.
+soak: .venv/.installed
+	$(BIN)/python tests/soak.py
+
+flash: .venv/.installed
+	$(BIN)/starkeel deploy $(PORT)
+
 lint: .venv/.lint-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	MYPYPATH=$(STUBS):firmware $(BIN)/mypy --config-file= --strict --no-site-packages \
-		--follow-imports=silent --cache-dir=.mypy_cache/stm32 --custom-typeshed-dir=$(STUBS) $(EXECUTIVE)
+	MYPYPATH=$(STUBS):firmware $(BIN)/mypy --config-file=.ci/mypy-stm32.ini --custom-typeshed-dir=$(STUBS) $(EXECUTIVE)
 	for file in $$(find firmware -name '*.py'); do \
 		$(BIN)/mpy-cross -march=armv7emsp -o .venv/checked.mpy $$file || exit 1; done
 
@@ -31,6 +40,10 @@ clean:
 
 .venv/.test-installed: .venv/.installed
 	$(BIN)/pip install --quiet -e '.[test]'
+	touch $@
+
+.venv/.bench-installed: .venv/.installed
+	$(BIN)/pip install --quiet -e '.[bench]'
 	touch $@
 
 # The stubs shadow CPython's own modules, so they get a folder of their own.

@@ -38,7 +38,7 @@ class Executive:
         self._out = bytearray(_MAX_FRAME_BYTES)
         self._count = 0
         self._watchdog: Any = None
-        self._due_us = -1  # of the next tick
+        self._due_us: Any = -1  # of the next tick
         self._heap_base = 0
         self._heap_refusals = 0
         self._copies = [folder + "starkeel_a.cal", folder + "starkeel_b.cal"]
@@ -47,7 +47,7 @@ class Executive:
     def _open(self, uart: "int | None", stdin_blocks: bool) -> None:
         """Choose a read that takes what has come and does not wait for more."""
         self._chunk = _MAX_FRAME_BYTES
-        self._clock = time.ticks_us
+        self._clock: Any = time.ticks_us
         self._ticks_per_us = 1
         if sys.platform == "pyboard":
             import machine
@@ -128,7 +128,7 @@ class Executive:
             micropython.heap_unlock()
         return gc.mem_alloc() - self._heap_base
 
-    def _send(self, length: int, started: int, lateness_us: int) -> None:
+    def _send(self, length: int, started: "Any", lateness_us: int) -> None:
         self._write(self._out, length)
         # ticks_diff is right across a wrap, for spans up to 3.2 s on the cycle counter.
         self._core.note_step(time.ticks_diff(self._clock(), started) // self._ticks_per_us, lateness_us)

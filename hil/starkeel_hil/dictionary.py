@@ -48,7 +48,7 @@ class Layout:
         return np.frombuffer(payloads, self.dtype)
 
     def offset_of(self, name: str) -> int:
-        return int((self.dtype.fields or {})[name][1])
+        return int(dict(self.dtype.fields or {})[name][1])
 
     def words(self) -> list[tuple[str, str]]:
         """The path of each 32-bit word, such as `gyro_rad.x`, with its letter: f or i."""
@@ -61,9 +61,11 @@ PACKETS: dict[int, type[Packet]] = {
 }
 
 
-@cache
+_LAYOUTS = {kind: Layout(kind) for kind in PACKETS.values()}
+
+
 def layout(kind: type[Packet]) -> Layout:
-    return Layout(kind)
+    return _LAYOUTS[kind]
 
 
 @cache

@@ -33,9 +33,10 @@ def _tai_minus_ns(scale: str, ordinal: int) -> int:
     if scale != "utc":
         return _TAI_MINUS_NS[scale]
     day, systems = date.fromordinal(ordinal), (brahe.TimeSystem.UTC, brahe.TimeSystem.TAI)
-    return NS_PER_S * int(
-        round(brahe.time_system_offset_for_datetime(day.year, day.month, day.day, 12, 0, 0.0, 0.0, *systems))
+    offset_s: float = brahe.time_system_offset_for_datetime(
+        day.year, day.month, day.day, 12, 0, 0.0, 0.0, *systems
     )
+    return NS_PER_S * round(offset_s)
 
 
 def instant_ns(day: date, ns_of_day: int, scale: str) -> int:

@@ -1,12 +1,14 @@
 """Each constant is one of its unit, in SI."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 DEG = math.pi / 180
 ARCSEC = DEG / 3600

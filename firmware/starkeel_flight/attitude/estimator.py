@@ -7,8 +7,8 @@ from starkeel_flight.attitude.diagnosis import Diagnosis
 from starkeel_flight.attitude.ekf import Ekf
 from starkeel_flight.attitude.gyro import GyroMonitor
 from starkeel_flight.attitude.tracker import TrackerInput
-from starkeel_flight.maths.vector import ZERO, Vec3
 from starkeel_flight.maths.quaternion import NO_ROTATION
+from starkeel_flight.maths.vector import ZERO, Vec3
 from starkeel_flight.packets import Calibration, FilterSettings, Sense
 
 

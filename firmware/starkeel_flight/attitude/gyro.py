@@ -1,7 +1,7 @@
 """Screens gyro samples, and stands in for those that cannot be used."""
 
 from starkeel_flight import codes
-from starkeel_flight.maths.vector import ZERO, Vec3
+from starkeel_flight.maths.vector import ZERO
 from starkeel_flight.packets import FilterSettings, Sense
 
 _LARGEST_GUESS_RAD = 0.1

@@ -2,7 +2,7 @@
 
 from starkeel_flight.maths.clock import Time
 from starkeel_flight.maths.vector import ZERO
-from starkeel_flight.maths.wide import WIDE_ORIGIN, Wide, WideVec3, wide, wide_from_int
+from starkeel_flight.maths.wide import WIDE_ORIGIN, Wide, wide, wide_from_int
 from starkeel_flight.orbit.dynamics import Dynamics
 from starkeel_flight.orbit.state import FARTHEST_M, NO_ORBIT, UNKNOWNS, Orbit, State
 from starkeel_flight.orbit.variation import (

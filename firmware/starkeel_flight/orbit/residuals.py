@@ -61,7 +61,7 @@ class Residuals:
             self._lagged_sum += residual.dot(self._previous[kind])
             self._previous[kind] = residual
             self._miss_sum_m2 += rows.miss_m * rows.miss_m
-            self._miss_count += int(kind == codes.KIND_POSITION or kind == codes.KIND_RANGE)  # noqa: SIM109
+            self._miss_count += int(kind == codes.KIND_POSITION or kind == codes.KIND_RANGE)
         else:
             self.rejected += 1
         return max(0.0, min(1.0, (_IGNORED - size) / (_IGNORED - _TRUSTED))) / scale

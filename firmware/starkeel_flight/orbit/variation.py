@@ -5,7 +5,7 @@ Partials steer the fit but do not decide where it ends, so one float and the J2 
 
 from math import sqrt
 
-from starkeel_flight.maths.vector import AXES, ZERO, Z_AXIS, Vec3
+from starkeel_flight.maths.vector import AXES, Z_AXIS, ZERO, Vec3
 from starkeel_flight.orbit.state import DRAG_SCALE, UNKNOWNS, VELOCITY
 from starkeel_flight.subset import Value
 

@@ -11,9 +11,8 @@ from starkeel_hil.targets.emulator import unavailable_because
 def examine(port: str | None, firmware: Firmware, say: Say) -> bool:
     """Whether every board can run the flight code. A port that is not MicroPython's is only listed."""
     reason = unavailable_because()
-    say(
-        f"This computer: build {firmware.identity:07x}; the emulator {f'cannot run: {reason}' if reason else 'can run'}."
-    )
+    emulator = f"cannot run: {reason}" if reason else "can run"
+    say(f"This computer: build {firmware.identity:07x}; the emulator {emulator}.")
     boards = [port] if port else []
     if port is None:
         ports = usb_ports()

@@ -25,6 +25,8 @@ _BUILD_FOR = {"armv7emsp": BOARD_ARCH, "armv7emdp": BOARD_ARCH, "x64": DESKTOP_A
 _MPY_VERSION = "6.3"
 
 _PROBE = """
+for name in ("starkeel_core", "starkeel_executive"):
+    sys.modules.pop(name, None)
 gc.collect()
 try:
     import machine
@@ -34,7 +36,7 @@ except (ImportError, AttributeError):
 folder = os.getcwd()
 try:
     disk = os.statvfs(folder)
-    files = {name: os.stat(folder.rstrip('/') + '/' + name)[6] for name in os.listdir(folder) if name.startswith(('main', 'starkeel'))}
+    files = {name: os.stat(name)[6] for name in os.listdir() if name[:4] in ('main', 'star')}
 except OSError:
     disk, files = (0,) * 5, {}
 """
@@ -79,11 +81,13 @@ class Facts:
         found = []
         if self.mpy_version != _MPY_VERSION:
             found.append(
-                f"it loads .mpy {self.mpy_version}, and Starkeel needs {_MPY_VERSION}: install MicroPython 1.23 or a later 1.x"
+                f"it loads .mpy {self.mpy_version}, and Starkeel needs {_MPY_VERSION}: "
+                "install MicroPython 1.23 or a later 1.x"
             )
         if self.architecture not in _BUILD_FOR:
             found.append(
-                f"its architecture is {self.architecture}, and Starkeel needs {BOARD_ARCH}, a Cortex-M4 with an FPU"
+                f"its architecture is {self.architecture}, and Starkeel needs {BOARD_ARCH}, "
+                "a Cortex-M4 with an FPU"
             )
         if found:
             return found

@@ -80,10 +80,7 @@ class Repl:
         if self.is_board:
             self._transport.serial.write(b"\r" + _LEAVE_RAW_REPL + _SOFT_RESET)
         else:
-            self._transport.exec_raw_no_follow(
-                "for name in ('starkeel_core', 'starkeel_executive'): sys.modules.pop(name, None)\n"
-                f"exec(open({main_path!r}).read(), {{}})"
-            )
+            self._transport.exec_raw_no_follow(f"exec(open({main_path!r}).read(), {{}})")
         self._transport.serial.flush()
 
 

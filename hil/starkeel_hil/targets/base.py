@@ -7,6 +7,7 @@ from typing import Self
 from starkeel_flight import codes
 from starkeel_flight.link import MAX_FRAME_BYTES
 from starkeel_hil.build import Firmware
+from starkeel_hil.errors import TargetError
 
 
 class Target(ABC):

@@ -27,12 +27,14 @@ print(time.ticks_diff(time.ticks_us(), started))
 
 
 def _import_source(firmware: Firmware) -> str:
-    return f"import sys\nsys.path.append({str(firmware.source.parent)!r})\nfrom starkeel_flight.core import Core\n"
+    folder = str(firmware.source.parent)
+    return f"import sys\nsys.path.append({folder!r})\nfrom starkeel_flight.core import Core\n"
 
 
 class BytecodeTarget(EmulatorTarget):
     def files(self) -> dict[str, bytes]:
-        start = f"from starkeel_flight.executive import main\nmain(Core(), {self.firmware.identity}, stdin_blocks=False)\n"
+        start = "from starkeel_flight.executive import main\n"
+        start += f"main(Core(), {self.firmware.identity}, stdin_blocks=False)\n"
         return {MAIN_FILE: (_import_source(self.firmware) + start).encode()}
 
     def heap_size(self) -> str:
@@ -48,7 +50,9 @@ def seconds_in_micropython(firmware: Firmware, frames: list[bytes], timed: int, 
         head = "from starkeel_core import Core\n" if compiled else _import_source(firmware)
         (folder / MAIN_FILE).write_text(head + _TIMING_LOOP.format(timed=timed), encoding="utf-8")
         command = [*MICROPYTHON, "-X", f"heapsize={_HEAP}", MAIN_FILE]
-        output = subprocess.run(command, cwd=folder, capture_output=True, text=True, stdin=subprocess.DEVNULL).stdout
+        output = subprocess.run(
+            command, cwd=folder, capture_output=True, text=True, stdin=subprocess.DEVNULL
+        ).stdout
     if not output.strip().isdigit():
         raise TargetError(f"the desktop MicroPython has failed: {output.strip()[-200:]}")
     return int(output) / 1e6

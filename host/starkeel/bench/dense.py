@@ -22,7 +22,15 @@ SETTINGS = {
     "-O2": ("-O2",),
     "-O3": ("-O2", "-Xclang", "-O3"),
     "-O3, fast maths": ("-O2", "-Xclang", "-O3", *_FAST),
-    "-O3, fast maths, unrolled": ("-O2", "-Xclang", "-O3", *_FAST, "-funroll-loops", "-mllvm", "-unroll-threshold=2000"),
+    "-O3, fast maths, unrolled": (
+        "-O2",
+        "-Xclang",
+        "-O3",
+        *_FAST,
+        "-funroll-loops",
+        "-mllvm",
+        "-unroll-threshold=2000",
+    ),
 }
 _NUMBERS = 7 + 4 + 4 + 15 + 225
 
@@ -57,12 +65,20 @@ def _state_in(cortex: Cortex) -> NDArray[Any]:
     return np.frombuffer(cortex.data, np.float32, _NUMBERS)
 
 
-def _filter(run: AttitudeRun, state: NDArray[Any], step: Callable[[], object], steps: int | None = None) -> None:
+def _filter(
+    run: AttitudeRun, state: NDArray[Any], step: Callable[[], object], steps: int | None = None
+) -> None:
     """`state` is laid out as the struct in dense.c."""
     model = run.model
-    variances = model.gyro_noise_rad_sqrt_s**2 * model.step_s, model.bias_walk_rad_s_sqrt_s**2 * model.step_s, model.tracker_noise_rad**2
+    variances = (
+        model.gyro_noise_rad_sqrt_s**2 * model.step_s,
+        model.bias_walk_rad_s_sqrt_s**2 * model.step_s,
+        model.tracker_noise_rad**2,
+    )
     sigma = np.concatenate([np.full(3, model.tracker_noise_rad), model.prior_sigma])
-    state[7:] = np.concatenate([[model.step_s, *variances], run.tracker[0], np.zeros(15), np.diag(sigma**2).ravel()])
+    state[7:] = np.concatenate(
+        [[model.step_s, *variances], run.tracker[0], np.zeros(15), np.diag(sigma**2).ravel()]
+    )
     for inputs in np.hstack([run.gyro_rad, run.tracker])[1:steps]:
         state[:7] = inputs
         step()
@@ -70,5 +86,7 @@ def _filter(run: AttitudeRun, state: NDArray[Any], step: Callable[[], object], s
 
 def _gap_sigma(run: AttitudeRun, state: NDArray[Any]) -> float:
     reference = run.reference()
-    gap = np.concatenate([turn_between(reference.q, state[11:15].tolist()), state[18:30] - reference.calibration])
+    gap = np.concatenate(
+        [turn_between(reference.q, state[11:15].tolist()), state[18:30] - reference.calibration]
+    )
     return float(np.abs(gap / np.sqrt(reference.covariance.diagonal())).max())

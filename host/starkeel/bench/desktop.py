@@ -81,5 +81,7 @@ def brahe_fit_s(trial: OrbitTrial) -> float:
         config=brahe.BLSConfig(state_correction_threshold=0.01),
     )
     pairs = zip(fixes.time_ns.tolist(), fixes.vector, strict=True)
-    observations = [brahe.Observation(truth.epoch + time_ns / NS_PER_S, fix, model_index=0) for time_ns, fix in pairs]
+    observations = [
+        brahe.Observation(truth.epoch + time_ns / NS_PER_S, fix, model_index=0) for time_ns, fix in pairs
+    ]
     return _seconds(lambda: fit.solve(observations))

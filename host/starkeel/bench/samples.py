@@ -65,8 +65,12 @@ def fly_attitude(firmware: Firmware) -> AttitudeRun:
         target.cortex.profile()
         for step in range(STEPS):
             samples = world.advance(torque_n_m)
-            sense = sense_payload(step, samples.gyro_rad, samples.q_reference_from_tracker, 0.0, samples.wheel_speed_rad_s)
-            torque_n_m = TELEMETRY.unpack(link.request(packets.Sense, sense, packets.Telemetry))["wheel_torque_nm"].tolist()
+            sense = sense_payload(
+                step, samples.gyro_rad, samples.q_reference_from_tracker, 0.0, samples.wheel_speed_rad_s
+            )
+            torque_n_m = TELEMETRY.unpack(link.request(packets.Sense, sense, packets.Telemetry))[
+                "wheel_torque_nm"
+            ].tolist()
             senses += sense
             worst_step = worst_step.at_least(timing.last_step)
         profile = {name: cycles / STEPS for name, cycles in target.cortex.profile().items()}

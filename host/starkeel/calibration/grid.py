@@ -63,11 +63,13 @@ def _slots(gyro: GyroFile, times_s: Floats) -> Ints:
     usual_s = float(np.quantile(spans_s, 0.5, method="lower"))
     step_s = float(np.mean(spans_s[(spans_s > 0.3 * usual_s) & (spans_s < 1.7 * usual_s)]))
     if not SHORTEST_STEP_S <= round(step_s, 9) <= LONGEST_STEP_S:
-        cause = f"its step is {step_s:.3g} s, outside the limits of {SHORTEST_STEP_S} to {LONGEST_STEP_S:g} s; check the time's unit"
-        raise InputError(cause, gyro.path)
+        limits = f"{SHORTEST_STEP_S} to {LONGEST_STEP_S:g} s"
+        raise InputError(
+            f"its step is {step_s:.3g} s, outside the limits of {limits}; check the time's unit", gyro.path
+        )
     if times_s[-1] / step_s > MOST_STEPS:
-        cause = f"it spans more than the limit of {MOST_STEPS:,} steps; its longest gap, {spans_s.max():.6g} s, may be a wrong stamp"
-        raise InputError(cause, gyro.path)
+        hint = f"its longest gap, {spans_s.max():.6g} s, may be a wrong stamp"
+        raise InputError(f"it spans more than the limit of {MOST_STEPS:,} steps; {hint}", gyro.path)
     # A lost sample delays all that follow, and jitter only its own. A running median tells them apart.
     lateness = median_filter(times_s / step_s - np.arange(len(times_s)), 9, mode="nearest")
     lost = np.maximum(np.round(np.diff(lateness)), 0).astype(np.int64)

@@ -6,7 +6,7 @@ import numpy as np
 
 from starkeel.calibration.grid import Grid
 from starkeel.rotations import products, turns_between
-from starkeel.units import Floats
+from starkeel.units import Flags, Floats
 
 _MOST_INTERVALS = 20_000
 
@@ -31,7 +31,7 @@ class Intervals:
             kept = sizes <= 3 * np.quantile(sizes, 0.75)
         return solution[:3].T, residuals
 
-    def _plausible(self) -> Floats:
+    def _plausible(self) -> Flags:
         turns = np.linalg.norm(self.tracker_rad, axis=1) / self.span_s
         return turns <= 4 * np.quantile(turns, 0.8)  # type: ignore[no-any-return]
 

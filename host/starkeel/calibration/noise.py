@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import nnls
 
 from starkeel.calibration.grid import Grid
 from starkeel.calibration.motion import Motion
 from starkeel.errors import InputError
 from starkeel.filter_model import GATE
-from starkeel.units import ARCSEC
+from starkeel.units import ARCSEC, Flags
 
 _FEWEST_INTERVALS = 20
 _LARGEST_TURN_RAD = 0.5
@@ -26,7 +25,8 @@ class Noise:
 
 def estimate_noise(motion: Motion) -> Noise:
     """Over a span T the sensors differ with the variance 2 tracker^2 + gyro^2 T + walk^2 T^3 / 3, or more."""
-    spans_s, variances, weights = [], [], []
+    spans_s: list[float] = []
+    variances, weights = [], []
     lag = 1
     while len(intervals := motion.intervals(lag, coning=True)) >= _FEWEST_INTERVALS and 10 * lag < len(
         motion.times_s
@@ -36,7 +36,7 @@ def estimate_noise(motion: Motion) -> Noise:
         squares = np.sum(intervals.linear_fit()[1] ** 2, axis=1)
         # The mean, since real errors have long tails that the gate must let through; but not the gross ones.
         variances.append(np.mean(squares[squares <= 30 * np.quantile(squares, 0.75)]) / 3 + 1e-24)
-        spans_s.append(np.median(intervals.span_s))
+        spans_s.append(float(np.median(intervals.span_s)))
         weights.append(lag**-0.5)
         lag *= 2
     if not spans_s:
@@ -57,7 +57,7 @@ def estimate_noise(motion: Motion) -> Noise:
     )
 
 
-def turned_axes(grid: Grid, noise: Noise) -> NDArray[np.bool_]:
+def turned_axes(grid: Grid, noise: Noise) -> Flags:
     """The axes whose rate varied by clearly more than the gyro's noise, over some span.
 
     On the others the filter would take that noise for motion, and learn a wrong S from it.

@@ -28,7 +28,8 @@ class Journal:
         if earlier.is_file() and not overwrite:
             if earlier.read_bytes() != text.encode():
                 raise InputError(
-                    "it holds a campaign of another scenario, seed, target or build; give another --out, or --overwrite",
+                    "it holds a campaign of another scenario, seed, target or build; "
+                    "give another --out, or --overwrite",
                     self.path,
                 )
             self._read()

@@ -10,7 +10,7 @@ from starkeel.checks.statistics import chi_square_limits, mean_square_limits, si
 from starkeel.scenario.faults import ATTITUDE_FAULTS
 from starkeel.scenario.model import Scenario
 from starkeel.sim import world
-from starkeel.units import ARCSEC, BIAS, PPM, SCALE, Floats
+from starkeel.units import ARCSEC, BIAS, PPM, SCALE, Flags, Floats
 from starkeel.verdict import Verdict
 from starkeel_flight import codes
 
@@ -57,7 +57,7 @@ class Accuracy:
             spacing = -(-(total - self._window_step) // _MARKS)
             self._estimates.watched_steps = range(self._window_step + spacing // 2, total, spacing)
 
-    def add(self, telemetry: NDArray[Any], truth: Floats, excused: NDArray[np.bool_]) -> None:
+    def add(self, telemetry: NDArray[Any], truth: Floats, excused: Flags) -> None:
         """`excused` marks the steps in which a fault has struck and cannot yet have been noticed."""
         first = self._estimates.steps - len(telemetry)
         calibration = np.hstack([truth[:, world.BIAS], np.tile(self._s_elements, (len(truth), 1))])
@@ -87,6 +87,7 @@ class Accuracy:
                 if np.isfinite(u).all()
                 else np.nan
             )
+        verdict.check("variances_not_positive", np.sum(~(d > 0)), 0, "elements of D")
         verdict.check("final_nees", nees, chi_square_limits(15)[1], "chi-square")
         verdict.check("worst_attitude_error", self._worst_sigmas, sigma_limit(3 * scenario.steps), "sigma")
         # The true calibration is fixed, not drawn from the prior, so errors may be small until it is learnt.

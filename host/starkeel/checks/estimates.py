@@ -18,6 +18,8 @@ from starkeel.verdict import Verdict
 from starkeel_flight import codes
 
 GAP_LIMIT_SIGMA = 0.05
+# The length is corrected from a float32 sum of four squares: four roundings, and a margin of four.
+_LENGTH_LIMIT = 16 * 2.0**-24
 _SETTLING_S = 60.0
 _MOST_POINTS = 1500
 
@@ -66,6 +68,7 @@ class Estimates:
         """At each watched step: the reference's covariance, and how its error got there from the one before."""
         self._innovations = Series(1)
         self._gap_sigma = 0.0
+        self._length_error = 0.0
         self._has_attitude = False
         self._gap_from_step = min(round(_SETTLING_S / model.step_s), total_steps // 2)
         self._saved = model
@@ -99,6 +102,9 @@ class Estimates:
             [attitudes(telemetry), telemetry["calibration"], sigma, telemetry["wheel_torque_nm"]]
         )
         self.not_finite += int(np.sum(~np.isfinite(numbers).all(axis=1) | (sigma <= 0).any(axis=1)))
+
+        lengths = np.linalg.norm(attitudes(telemetry), axis=1)
+        self._length_error = np.abs(lengths - 1).max(initial=self._length_error)
 
         time_s = (steps + 1) * self.model.step_s
         self.timeline.add(self.steps, telemetry)
@@ -136,6 +142,7 @@ class Estimates:
 
     def judge(self, verdict: Verdict) -> None:
         verdict.check("float32_gap", self._gap_sigma, GAP_LIMIT_SIGMA, "sigma")
+        verdict.check("quaternion_length_error", self._length_error, _LENGTH_LIMIT, "")
         verdict.check("steps_not_finite", self.not_finite, 0, "steps")
         verdict.metrics |= {
             "float32_gap_sigma": self._gap_sigma,

@@ -23,7 +23,7 @@ WHY_NOT = {
     "no-guess": "no three positions lie on one orbit, within a quarter of a revolution of each other",
     "unobservable": "the measurements leave the orbit too uncertain",
     "diverged": "the iterations did not settle",
-    "poor": "no orbit explains the measurements at their stated sigma; a burn, a wrong frame or too small a sigma does this",
+    "poor": "no orbit explains the measurements; a burn, a wrong frame or too small a sigma does this",
     "manoeuvre": "the measurements drift away from the orbit, as after a burn",
 }
 

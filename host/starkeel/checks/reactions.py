@@ -11,7 +11,7 @@ from starkeel.filter_model import FilterModel
 from starkeel.scenario.faults import ATTITUDE_FAULTS, Fault
 from starkeel.scenario.model import Scenario
 from starkeel.sim import world
-from starkeel.units import DEG, Floats
+from starkeel.units import DEG, Flags, Floats
 from starkeel.verdict import Verdict
 from starkeel_flight import codes
 
@@ -59,7 +59,7 @@ class Reactions:
         self._first_guided_rate_deg_s: float | None = None
         self._saturated_steps = 0
 
-    def add(self, sense: NDArray[Any], telemetry: NDArray[Any], truth: Floats) -> NDArray[np.bool_]:
+    def add(self, sense: NDArray[Any], telemetry: NDArray[Any], truth: Floats) -> Flags:
         """Returns the steps in which a fault has struck and cannot yet have been noticed."""
         events, struck = telemetry["events"], truth[:, world.FAULTS].astype(int)
         time_s = (self._steps + np.arange(len(events))) * self._scenario.step_s
@@ -78,7 +78,7 @@ class Reactions:
         self._follow_modes(sense, telemetry, truth)
         return excused
 
-    def _follow(self, number: int, fault: Fault, events: NDArray[Any], time_s: Floats) -> NDArray[np.bool_]:
+    def _follow(self, number: int, fault: Fault, events: NDArray[Any], time_s: Floats) -> Flags:
         since_s = time_s - fault.start_s + 0.5 * self._scenario.step_s
         if fault.kind in _ONCE and number not in self._delays_s:
             seen = np.flatnonzero((since_s > 0) & (events & _ONCE[fault.kind][0] != 0))

@@ -112,7 +112,7 @@ def _read_aem(path: Path, text: str, options: FileOptions) -> tuple[Stamps, Floa
     for segment, (_, _, frames) in zip(segments, parts, strict=True):
         if frames != parts[0][2]:
             raise segment.error("REF_FRAME_A", "the segments use different frames; keep those of one pair")
-    instants, q = (np.concatenate([part[index] for part in parts]) for index in (0, 1))  # type: ignore[arg-type]
+    instants, q = (np.concatenate([part[index] for part in parts]) for index in (0, 1))
     return Stamps(instants, segments[0].scale), q, parts[0][2][0]
 
 

@@ -9,7 +9,8 @@ from starkeel.units import NS_PER_S
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
-    r"(?:^|(?<=[T _]))(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([AP]M)?\s*(Z|UTC|GMT|GPS|TAI|TT)?\s*(?:([+-])(\d\d):?(\d\d)?)?$"
+    r"(?:^|(?<=[T _]))(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s*([AP]M)?"
+    r"\s*(Z|UTC|GMT|GPS|TAI|TT)?\s*(?:([+-])(\d\d):?(\d\d)?)?$"
 )
 _COMPACT = re.compile(r"^(\d{8})[T _]?(\d\d)(\d\d)(\d\d)(?=$|[.,Z+-])")
 _YEAR_LAST = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2(\d{4}|\d\d)(?!\d)")

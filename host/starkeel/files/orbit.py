@@ -91,7 +91,7 @@ def _tidied(file: OrbitFile) -> OrbitFile:
         kept = in_order(file.path, file.stamps.ns, needed, file.notices, "pseudorange", same=states[:, :3])
     distance_m = np.median(np.linalg.norm(states[kept, :3], axis=1))
     if not _NEAREST_M < distance_m < _FARTHEST_M:
-        cause = f"the positions are {distance_m / 1e3:,.1f} km from the Earth's centre, which is no Earth orbit; check their unit"
+        cause = f"the positions are {distance_m / 1e3:,.1f} km from the Earth's centre; check their unit"
         raise InputError(cause, file.path)
     stamps = Stamps(file.stamps.ns[kept], file.stamps.scale)
     states = _with_checked_velocities(file, stamps, states[kept])
@@ -118,7 +118,7 @@ def _with_checked_velocities(file: OrbitFile, stamps: Stamps, states: Floats) ->
         file.notices.append(
             f"{file.path}: the velocities are off from the positions by a factor of {factor:g}, and were put right."
         )
-    return states * [1, 1, 1, factor, factor, factor]
+    return np.hstack([states[:, :3], factor * states[:, 3:]])
 
 
 def write_orbit_csv(path: Path, stamps: Stamps, states: Floats, sigma_m: Floats | None = None) -> None:

@@ -81,7 +81,7 @@ def read_stamps(table: Table, options: FileOptions) -> tuple[Stamps, Ints]:
     scale = scale or SCALES[0]
     day_first = options.date_order == "dmy" if options.date_order else day_comes_first(cells)
     instants = []
-    for row in rows:
+    for row in rows.tolist():
         try:
             instants.append(parse_instant(cells[row], scale, day_first))
         except ValueError as error:
@@ -91,7 +91,7 @@ def read_stamps(table: Table, options: FileOptions) -> tuple[Stamps, Ints]:
 
 def _counted_ns(table: Table, rows: Ints, options: FileOptions) -> Ints:
     seconds = table.in_si("time", ["time"], options.time_unit, "--time-unit")[0][rows]
-    for row in rows[~(np.abs(seconds) < _LONGEST_S)]:
+    for row in rows[~(np.abs(seconds) < _LONGEST_S)].tolist():
         raise table.error(f"{table.columns['time'].cells[row]!r} is not a time that can be used", row)
     column = table.columns["time"]
     try:

@@ -32,6 +32,7 @@ from starkeel.units import (
     DEG_PER_SQRT_H,
     NS_PER_S,
     S_INDEX,
+    Flags,
     Floats,
     Ints,
 )
@@ -126,7 +127,7 @@ def _schedule(grid: Grid, times_s: Floats, tracker: AttitudeFile, notices: list[
     steps = np.searchsorted(grid.ends_s, times_s - 1e-6)
     inside = np.flatnonzero((steps < len(grid.ends_s)) & (times_s > grid.ends_s[0] - 1e-6))
     if len(inside) < 3:
-        spans = f"{times_s[0]:.6g} to {times_s[-1]:.6g} s, counted from the gyro's first sample, which runs to {grid.ends_s[-1]:.6g} s"
+        spans = f"{times_s[0]:.6g} to {times_s[-1]:.6g} s, where that covers 0 to {grid.ends_s[-1]:.6g} s"
         raise InputError(
             f"it does not overlap the gyro file: it covers {spans}; see --time-offset", tracker.path
         )
@@ -221,7 +222,7 @@ def _judge(verdict: Verdict, estimates: Estimates) -> None:
 
 
 def _report(
-    verdict: Verdict, estimates: Estimates, grid: Grid, held: Floats, prior_sigma: Floats, noise: Noise
+    verdict: Verdict, estimates: Estimates, grid: Grid, held: Flags, prior_sigma: Floats, noise: Noise
 ) -> None:
     estimate, sigma = estimates.last["calibration"].astype(float), estimates.last["sigma"][3:].astype(float)
     # A steady rate about an axis that was held hides its scale error in the bias.
@@ -233,7 +234,8 @@ def _report(
     ]
     if unobservable:
         verdict.notices.append(
-            f"The motion left these unobservable: {', '.join(unobservable)}. Turn about each axis in turn, at a rate that changes."
+            f"The motion left these unobservable: {', '.join(unobservable)}. "
+            "Turn about each axis in turn, at a rate that changes."
         )
     verdict.metrics |= calibration_fields(estimate, sigma) | {
         "unobservable": unobservable,

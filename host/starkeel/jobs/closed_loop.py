@@ -26,7 +26,7 @@ from starkeel.jobs.orbit_trial import OrbitTrial
 from starkeel.rotations import conjugate, from_vector
 from starkeel.scenario.model import Scenario
 from starkeel.sim.world import FAULT_BITS, World
-from starkeel.units import ARCSEC, DEG, DEG_PER_H, DEG_PER_H_PER_SQRT_H, DEG_PER_SQRT_H, NS_PER_S, PPM
+from starkeel.units import ARCSEC, DEG, DEG_PER_H, DEG_PER_H_PER_SQRT_H, DEG_PER_SQRT_H, NS_PER_S, PPM, Floats
 from starkeel.verdict import Episode, Verdict
 from starkeel_flight import packets
 from starkeel_hil.link import ResetError
@@ -41,7 +41,7 @@ _STUCK_STEPS = 4
 
 def filter_model(scenario: Scenario) -> FilterModel:
     gyro, settings, wheels = scenario.gyro, scenario.filter, scenario.wheels
-    prior = np.zeros(12)
+    prior: Floats = np.zeros(12)
     sigma = prior_sigmas(
         settings.bias_sigma_deg_h * DEG_PER_H,
         settings.scale_sigma_ppm * PPM,
@@ -102,7 +102,7 @@ class ClosedLoop:
         self._resets: list[tuple[float, float]] = []
 
     def fly(self, progress: Callable[[float], None]) -> None:
-        scenario, world, trial, link = self._scenario, self._world, self._trial, self._connection.link
+        scenario, trial, link = self._scenario, self._trial, self._connection.link
         step_ns = round(scenario.step_s * NS_PER_S)
         save_steps = max(1, scenario.steps_in(scenario.filter.save_every_s or 2 * scenario.duration_s))
         watch_steps = -(-scenario.steps // _NAVIGATION_POINTS)
@@ -186,6 +186,9 @@ class ClosedLoop:
         self._clock.stop(verdict)
         self._accuracy.judge(verdict, *factors)
         self._estimates.judge(verdict)
+        verdict.check(
+            "step_counter_off", abs(int(self._estimates.last["step"]) + 1 - self._flight_step), 0, "steps"
+        )
         self._control.judge(verdict)
         self._reactions.judge(verdict, self._estimates)
         planned = sum(

@@ -76,7 +76,14 @@ def fit_file(
             verdict, known, true_positions_m[np.isin(truth_ns, known.time_ns)], epochs_ns[-1], options.sliding
         )
     if track is not None:
-        _keep(verdict, file, plan, track.at(epochs_ns), track.at(ahead_ns), rig.folder and rig.folder.open())
+        _keep(
+            verdict,
+            file,
+            plan,
+            track.at(epochs_ns),
+            track.at(ahead_ns),
+            rig.folder.open() if rig.folder else None,
+        )
     return verdict
 
 

@@ -127,7 +127,7 @@ def _apsides_m(file: OrbitFile) -> tuple[float, float]:
         ranges = Observations.of(
             file.stamps.ns[some], codes.KIND_PSEUDORANGE, file.states[some, :3], file.pseudoranges_m[some], 10
         )
-        distances_m = np.array([np.linalg.norm(each.vector) for each in measurements_of(ranges)] or [7e6])
+        distances_m = np.array([math.hypot(*each.vector) for each in measurements_of(ranges)] or [7e6])
     if len(distances_m) >= 9:
         distances_m = np.median(np.lib.stride_tricks.sliding_window_view(distances_m, 9), axis=1)
     plausible_m = distances_m[(distances_m > 6.45e6) & (distances_m < 1.5e8)]
@@ -146,8 +146,8 @@ def _observations(file: OrbitFile, rows: Ints, options: FitOptions) -> Observati
             )
         ]
     if options.velocity_sigma:
-        moving = np.isfinite(states[:, 3:]).all(axis=1)
-        if not moving.any():
+        moving = np.flatnonzero(np.isfinite(states[:, 3:]).all(axis=1))
+        if not len(moving):
             raise InputError("--velocity-sigma was given, but the arc has no velocities", file.path)
         parts.append(
             Observations.of(time_ns, codes.KIND_VELOCITY, states[:, 3:], 0, options.velocity_sigma)[moving]

@@ -92,12 +92,10 @@ class OrbitTrial:
         self._judge_navigation(verdict, until_s=min(burns_s, default=np.inf))
 
     def _judge_fit(self, verdict: Verdict, result: FitResult) -> None:
-        times_ns = np.linspace(
-            result.epoch_s * NS_PER_S, self.observations.time_ns[-1], _POINTS // 2
-        ).astype(np.int64)
-        fitted = compare_with_reference(
-            verdict, self.driver, self.model, result, self.observations, times_ns
+        times_ns = np.linspace(result.epoch_s * NS_PER_S, self.observations.time_ns[-1], _POINTS // 2).astype(
+            np.int64
         )
+        fitted = compare_with_reference(verdict, self.driver, self.model, result, self.observations, times_ns)
         truth = self.truth.earth_fixed(times_ns / NS_PER_S)
         errors_m = errors_in_orbit_axes(fitted.states, truth[:, :3])
         report_errors(verdict, "orbit", errors_m)

@@ -118,4 +118,5 @@ def timeline(episodes: Sequence[Episode]) -> str:
         )
         shape = f'x="{left + x:.1f}" y="{y}" width="{max(width, 1.5):.1f}" height="12"'
         parts.append(f'<rect class="{episode.group}" {shape}><title>{escape(hint)}</title></rect>')
-    return f'<svg class="wide" viewBox="0 0 {3 * _WIDTH} {bottom + _BOTTOM}" role="img" aria-label="Time line">{"".join(parts)}</svg>'
+    box = f"0 0 {3 * _WIDTH} {bottom + _BOTTOM}"
+    return f'<svg class="wide" viewBox="{box}" role="img" aria-label="Time line">{"".join(parts)}</svg>'

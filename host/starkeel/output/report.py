@@ -43,7 +43,10 @@ def report_html(verdict: Verdict) -> str:
         f'<div class="outcome{" passed" * verdict.passed}">{outcome(verdict)}</div>',
         f"<h1>{escape(verdict.title)}, on {escape(verdict.target)}</h1><p>{escape(verdict.description)}</p>",
         f"<ul>{''.join(f'<li>{escape(notice)}</li>' for notice in verdict.notices)}</ul>",
-        f'<div class="tables">{_table([("Check", "Value", "Limit", "Unit", ""), *checks])}{_table([("Result", ""), *headlines(verdict)])}</div>',
+        '<div class="tables">',
+        _table([("Check", "Value", "Limit", "Unit", ""), *checks]),
+        _table([("Result", ""), *headlines(verdict)]),
+        "</div>",
         *(f"<h2>{escape(title)}</h2>{_table(rows)}" for title, rows in verdict.tables.items()),
     ]
     for heading, sentence, charts in (

@@ -20,7 +20,7 @@ def _skew(v: Floats) -> Floats:
 
 
 def _cross(a: Floats, b: Floats) -> Floats:
-    return _skew(a).dot(b)
+    return _skew(a) @ b
 
 
 def _unit(v: Floats) -> Floats:

@@ -103,7 +103,9 @@ def true_forces(orbit: Orbit) -> Any:
 def integrator_config(longest_step_s: float) -> Any:
     config = brahe.NumericalPropagationConfig.with_method(brahe.IntegrationMethod.RKF78)
     config = config.with_abs_tol(1e-6).with_rel_tol(1e-12).with_max_step(float(longest_step_s))
-    return config.with_store_accelerations(True).with_interpolation_method(brahe.InterpolationMethod.HERMITE_QUINTIC)
+    return config.with_store_accelerations(True).with_interpolation_method(
+        brahe.InterpolationMethod.HERMITE_QUINTIC
+    )
 
 
 def propagator(epoch: Any, state: Floats, forces: Any) -> Any:
@@ -146,5 +148,6 @@ class TrueOrbit:
 def _refuse_unless_in_orbit(state: Floats, time_s: float) -> None:
     perigee_m, apogee_m = apsides_m(state)
     if perigee_m < brahe.R_EARTH + _LOWEST_M or not 0 < apogee_m < 1.5e8:
-        heights = f"perigee {(perigee_m - brahe.R_EARTH) / 1e3:.0f} km, apogee {(apogee_m - brahe.R_EARTH) / 1e3:.0f} km"
+        low_km, high_km = ((distance_m - brahe.R_EARTH) / 1e3 for distance_m in (perigee_m, apogee_m))
+        heights = f"perigee {low_km:.0f} km, apogee {high_km:.0f} km"
         raise InputError(f"orbit: by {time_s:.0f} s it enters the atmosphere or leaves the Earth ({heights})")
