@@ -61,9 +61,6 @@ PACKETS: dict[int, type[Packet]] = {
 }
 
 
-_LAYOUTS = {kind: Layout(kind) for kind in PACKETS.values()}
-
-
 def layout(kind: type[Packet]) -> Layout:
     return _LAYOUTS[kind]
 
@@ -98,3 +95,6 @@ def _named_words(path: str, item: Any) -> Iterable[tuple[str, str]]:
             yield from _named_words(f"{path}[{index}]", part)
     else:
         yield path, _letter_of(item)
+
+
+_LAYOUTS = {kind: Layout(kind) for kind in PACKETS.values()}
