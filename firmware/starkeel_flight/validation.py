@@ -67,6 +67,7 @@ def is_valid_orbit(settings: packets.OrbitSettings) -> bool:
         and min(settings.drag_m2_kg, settings.radiation_m2_kg) >= 0.0
         and min(settings.drag_scale_sigma, settings.empirical_sigma_m_s2.smallest()) >= 0.0
         and min(settings.model_sigma_m, settings.fading_s) >= 0.0
+        and settings.largest_sigma_m > 0.0
         and 1 <= settings.arc_s <= 10000000
         and 0 <= settings.refit_s <= 10000000
         and 1 <= settings.slice_kiloinstructions <= 100000

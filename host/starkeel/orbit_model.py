@@ -20,8 +20,8 @@ ATMOSPHERE_HEIGHTS_M = 1e3 * np.array(
 )
 # Tides, the Earth's own light and errors of attitude: what no model here has.
 _UNMODELLED_M_S2 = 1e-7
-# The integrator's step, as an angle flown at perigee.
-_STEP_RAD = 0.06
+# The integrator's step, as an angle flown at perigee. Its error is then 2 cm in two revolutions.
+_STEP_RAD = 0.051
 
 
 @cache
@@ -101,7 +101,7 @@ def orbit_model(
     gm = gravity_field().gm
     perigee_rate_rad_s = math.sqrt(2 * gm * apogee_m / (perigee_m + apogee_m) / perigee_m**3)
     mean_motion_rad_s = math.sqrt(gm / (0.5 * (perigee_m + apogee_m)) ** 3)
-    step_s = fit.step_s or max(10, min(600, 10 * int(_STEP_RAD / perigee_rate_rad_s / 10 + 0.75)))
+    step_s = fit.step_s or max(10, min(600, 5 * int(_STEP_RAD / perigee_rate_rad_s / 5)))
     revolutions = max(1.0, fit.arc_s * mean_motion_rad_s / (2 * math.pi))
     unmodelled_m_s2 = _UNMODELLED_M_S2 * (1 if fit.sun_and_moon else 10)
     sigma_m = revolutions * math.hypot(

@@ -45,6 +45,7 @@ class Covariance:
         self.columns = [[0.0] * STATES for _ in range(STATES)]  # of U
         self.diagonal = [0.0] * STATES
         self._gains = [ZERO] * STATES
+        self._bias_residue = [0.0] * 3
 
     def set_independent(self, state: int, variance: float) -> None:
         """Forget what is known of one state. The states before it must be set as well."""
@@ -108,8 +109,13 @@ class Covariance:
         put_vec3(self.diagonal, ANGLE, Vec3(d_x, d_y, d_z))
 
     @fast
-    def add_variance(self, state: int, variance: float) -> None:
-        """P[state, state] += variance: the rank-one update of Agee and Turner, for an angle or a bias."""
+    def add_to_bias(self, axis: int, variance: float) -> None:
+        """Add to one diagonal element of P: the rank-one update of Agee and Turner."""
+        state = BIAS + axis
+        # The walk of one step can be less than a digit of the variance, so this sum is compensated.
+        owed = variance + self._bias_residue[axis]
+        grown = self.diagonal[state] + owed
+        self._bias_residue[axis] = owed - (grown - self.diagonal[state])
         direction = [0.0] * SCALE
         direction[state] = 1.0
         for j in range(state, -1, -1):
@@ -125,6 +131,7 @@ class Covariance:
                 remaining = direction[i] - along * column[i]
                 direction[i] = remaining
                 column[i] += share * remaining
+        self.diagonal[state] = grown
 
     @fast
     def observe_angle(self, measured_rad: Vec3, noise_variance: float, error: list[float]) -> float:

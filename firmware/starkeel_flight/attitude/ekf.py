@@ -10,7 +10,7 @@ from starkeel_flight.maths.vector import X_AXIS, Y_AXIS, Z_AXIS, ZERO, Mat3, Vec
 from starkeel_flight.packets import Calibration, FilterSettings
 from starkeel_flight.subset import fast, inline, measured
 
-# Noise much smaller than a variance would round away when added, so it is saved up to this share first.
+# Noise much smaller than the angle's variance would round away when added, so it is saved up to this share first.
 _SMALLEST_SHARE = 1.0 / 16384.0
 _PRESSING_SHARE = 1.0 / 512.0
 
@@ -50,7 +50,7 @@ class Ekf:
         self.step_s = 0.0
         self.gyro_variance_rad2 = 0.0  # of one sample
         self._walk_variance_rad2_s2 = 0.0  # of the bias, over one step
-        self._angle_variance_rad2 = 0.0  # summed over the axes, after the prediction
+        self._uncorrected_steps = 0
         self._previous_gyro_rad = ZERO
         self._saved_gyro_variance_rad2 = 0.0
         self._saved_walk_rad2_s2 = [0.0] * 3
@@ -73,6 +73,7 @@ class Ekf:
     def acquire(self, q_reference_from_body: Quat, variance_rad2: float) -> None:
         """Take the attitude from one tracker sample. The calibration stays."""
         self.attitude.set(q_reference_from_body)
+        self._uncorrected_steps = 0
         self._saved_gyro_variance_rad2 = 0.0
         for i in range(ANGLE, BIAS):
             self.covariance.set_independent(i, variance_rad2)
@@ -106,10 +107,15 @@ class Ekf:
         angle_from_gyro = _skew_series(turn_rad, first, second).times(inverse)
 
         self._turn_columns(new_from_old)
-        self._add_gyro_errors(angle_from_gyro, angle_rad)
+        error_variance_rad2 = self._add_gyro_errors(angle_from_gyro, angle_rad)
 
-        noise_rad2 = self._saved_gyro_variance_rad2 + self.gyro_variance_rad2 + extra_variance_rad2
-        self._angle_variance_rad2 += angle_from_gyro.squared() * noise_rad2
+        # The linear model leaves out (error of S) x (error of the angle), which adds up until the next
+        # correction. With a wide prior it exceeds all noise, and the filter would end up sure of a wrong S.
+        self._uncorrected_steps += 1
+        neglected_rad2 = self.s_variance * error_variance_rad2 * (2.0 * float(self._uncorrected_steps) - 1.0)
+        noise_rad2 = (
+            self._saved_gyro_variance_rad2 + self.gyro_variance_rad2 + extra_variance_rad2 + neglected_rad2
+        )
         due = noise_rad2 >= _SMALLEST_SHARE * vec3_at(covariance.diagonal, ANGLE).smallest()
         self._saved_gyro_variance_rad2 = 0.0 if due else noise_rad2
         covariance.restore_corner(angle_from_gyro, noise_rad2 if due else 0.0)
@@ -121,9 +127,11 @@ class Ekf:
         self._walking_axis = self._walking_axis + 1 if self._walking_axis < 2 else 0
         for axis in range(3):
             saved_rad2_s2 = self._saved_walk_rad2_s2[axis] + self._walk_variance_rad2_s2
-            share = _SMALLEST_SHARE if axis == self._walking_axis else _PRESSING_SHARE
-            if saved_rad2_s2 >= share * self.covariance.diagonal[BIAS + axis]:
-                self.covariance.add_variance(BIAS + axis, saved_rad2_s2)
+            if (
+                axis == self._walking_axis
+                or saved_rad2_s2 >= _PRESSING_SHARE * self.covariance.diagonal[BIAS + axis]
+            ):
+                self.covariance.add_to_bias(axis, saved_rad2_s2)
                 saved_rad2_s2 = 0.0
             self._saved_walk_rad2_s2[axis] = saved_rad2_s2
 
@@ -134,45 +142,38 @@ class Ekf:
             put_vec3(column, ANGLE, new_from_old @ vec3_at(column, ANGLE))
 
     @fast
-    def _add_gyro_errors(self, angle_from_gyro: Mat3, angle_rad: Vec3) -> None:
-        """Each column of U is an error of the calibration, and so of this step's angle."""
+    def _add_gyro_errors(self, angle_from_gyro: Mat3, angle_rad: Vec3) -> float:
+        """Each column of U is an error of the calibration, and so of this step's angle. Returns its variance."""
         covariance = self.covariance
         step_s = self.step_s
-        angle_variance_rad2 = 0.0
+        error_variance_rad2 = 0.0
         s_variance = 0.0
-        for j in range(STATES):
+        for j in range(BIAS, STATES):
             column = covariance.columns[j]
-            angle = vec3_at(column, ANGLE)
-            if j >= BIAS:
-                gyro_error_rad = vec3_at(column, BIAS) * step_s
-                if j >= SCALE:
-                    s = _s_matrix(column)
-                    gyro_error_rad += s @ angle_rad
-                    s_variance += s.squared() * covariance.diagonal[j]
-                angle -= angle_from_gyro @ gyro_error_rad
-                put_vec3(column, ANGLE, angle)
-            angle_variance_rad2 += angle.dot(angle) * covariance.diagonal[j]
-        self._angle_variance_rad2 = angle_variance_rad2
+            s = _s_matrix(column)
+            error_rad = vec3_at(column, BIAS) * step_s + s @ angle_rad
+            put_vec3(column, ANGLE, vec3_at(column, ANGLE) - angle_from_gyro @ error_rad)
+            s_variance += s.squared() * covariance.diagonal[j]
+            error_variance_rad2 += error_rad.dot(error_rad) * covariance.diagonal[j]
         self.s_variance = s_variance
+        return error_variance_rad2
 
     def loosen_bias(self, variance_rad2_s2: float) -> None:
-        for i in range(BIAS, SCALE):
-            self.covariance.add_variance(i, variance_rad2_s2)
+        for axis in range(3):
+            self.covariance.add_to_bias(axis, variance_rad2_s2)
 
     @measured
     def correct(self, q_reference_from_body: Quat, variance_rad2: float, gate: float) -> float:
         """Returns the innovation's normalised square, chi-square with 3 degrees. Above the gate, nothing changes."""
         self.innovation_rad = self.attitude.angle_to_rad(q_reference_from_body)
-        # The linear model leaves out (error of S) x (error of angle). With a wide prior that exceeds the
-        # tracker's noise, and a filter that ignored it would be sure of a wrong S for ever after.
-        noise_rad2 = variance_rad2 + self.s_variance * self._angle_variance_rad2
         # What would pass with no uncertainty but the noise needs no closer look.
-        if self.innovation_rad.squared() > gate * noise_rad2:
-            nis = self._normalised_square(noise_rad2)
+        if self.innovation_rad.squared() > gate * variance_rad2:
+            nis = self._normalised_square(variance_rad2)
             if not nis <= gate:
                 return nis
+        self._uncorrected_steps = 0
         error = self._error
-        nis = self.covariance.observe_angle(self.innovation_rad, noise_rad2, error)
+        nis = self.covariance.observe_angle(self.innovation_rad, variance_rad2, error)
         self.attitude.turn(vec3_at(error, ANGLE).limited(1.8))
         self._add_to_state(error)
         return min(gate, nis)
@@ -180,7 +181,7 @@ class Ekf:
     def _normalised_square(self, noise_rad2: float) -> float:
         # In units of the largest variance, because the determinant of three variances would underflow.
         p = self.covariance.angle_block()
-        unit = 1.0 / (noise_rad2 + self._angle_variance_rad2)
+        unit = 1.0 / (noise_rad2 + p.x.x + p.y.y + p.z.z)
         noise = max(noise_rad2 * unit, 1.0e-6)  # any less is lost in the rounding of the rest
         spread = Mat3(p.x * unit + X_AXIS * noise, p.y * unit + Y_AXIS * noise, p.z * unit + Z_AXIS * noise)
         return self.innovation_rad.dot(spread.inverse() @ self.innovation_rad) * unit

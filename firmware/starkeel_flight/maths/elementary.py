@@ -72,5 +72,7 @@ def exp(x: float) -> float:
         if doublings & 1 == 1:
             value *= factor
         doublings >>= 1
+        if doublings == 0:
+            break
         factor *= factor
     return value

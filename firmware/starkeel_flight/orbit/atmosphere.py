@@ -6,6 +6,7 @@ from starkeel_flight.packets import ATMOSPHERE_ROWS, Atmosphere
 
 _EQUATOR_M = 6378137.0
 _FLATTENING_M = 21384.7
+_BULGE_M = 101.0  # the second order of the flattening, where drag matters: good to a metre
 # The air is densest two hours after noon: 30 degrees east of the Sun.
 _COS_LAG = 0.8660254
 _SIN_LAG = 0.5
@@ -14,7 +15,9 @@ _SIN_LAG = 0.5
 def density_kg_m3(table: Atmosphere, position_m: Vec3, sun_m: Vec3) -> float:
     """Zero above the table; below it, the density of its first row."""
     up = position_m.unit()
-    height_m = max(table.height_m[0], position_m.norm() - _EQUATOR_M + _FLATTENING_M * up.z * up.z)
+    sine2 = up.z * up.z
+    geodetic_m = (position_m.norm() - _EQUATOR_M) + sine2 * (_FLATTENING_M + _BULGE_M * (1.0 - sine2))
+    height_m = max(table.height_m[0], geodetic_m)
     for row in range(1, ATMOSPHERE_ROWS):
         if height_m < table.height_m[row]:
             share = (height_m - table.height_m[row - 1]) / (table.height_m[row] - table.height_m[row - 1])

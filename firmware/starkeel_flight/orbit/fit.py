@@ -37,6 +37,8 @@ _SHORTEST_ARC_RAD = 0.3
 _FIRST_STAGE_RAD = 0.6
 _MOST_COARSE_PASSES = 8  # in each stage
 _MOST_FINE_PASSES = 20
+# The coarse passes and this many fine ones take double steps. That costs metres, and they start further off.
+_ROUGH_PASSES = 2
 # Converged: the correction moves the computed measurements by less than this many sigmas, RMS.
 _COARSE_TOLERANCE = 0.3
 _FINE_TOLERANCE = 0.002
@@ -68,6 +70,7 @@ class OrbitFit:
         self._cursor = 0
         self._stage_passes = 0
         self._stage_s = 0
+        self._rough_passes = 0
 
     def start(self, dynamics: Dynamics, store: Store, orbit: Orbit, is_close: bool) -> None:
         """`is_close`: the orbit comes from a good fit to nearly the same measurements."""
@@ -77,6 +80,7 @@ class OrbitFit:
         self._stage_passes = 0
         self._stage_s = 1 + int(_FIRST_STAGE_RAD / mean_motion_rad_s(dynamics, orbit))
         self._fine = is_close
+        self._rough_passes = 0 if is_close else _ROUGH_PASSES
         self._phase = _ALIGN
         if not is_close:
             reset(self.residuals)
@@ -96,7 +100,7 @@ class OrbitFit:
             self._finish_pass(dynamics, store)
             return _SOLVE_KILOINSTRUCTIONS
         if not self.propagator.covers(store.items[self._cursor].time()):
-            self.propagator.advance(dynamics, dynamics.settings.step_s)
+            self.propagator.advance(dynamics, dynamics.settings.step_s * (2 if self._rough_passes > 0 else 1))
             return dynamics.step_kiloinstructions(self._fine)
         self._accumulate(dynamics, store)
         self._cursor += 1
@@ -160,6 +164,8 @@ class OrbitFit:
             self.orbit = self.corrected(dynamics, self.orbit)
         if not self._fine:
             self._judge_stage(dynamics, store, change < _COARSE_TOLERANCE and scale_change < 2.0)
+        elif self._rough_passes > 0:
+            self._rough_passes -= 1
         elif change * min(self.residuals.noise_scale(), 4.0) < _FINE_TOLERANCE and scale_change < 1.003:
             self.status = self._verdict(dynamics, store)
         elif self._stage_passes == _MOST_FINE_PASSES:
@@ -195,12 +201,19 @@ class OrbitFit:
         return Orbit(orbit.epoch_s, state, parameters)
 
     def _verdict(self, dynamics: Dynamics, store: Store) -> int:
+        excess = self._sigma_m(dynamics) / dynamics.settings.largest_sigma_m
+        # An orbit that the geometry leaves open fits badly too, but that is not the thing to report.
+        if excess > self.residuals.noise_scale():
+            return codes.FIT_UNOBSERVABLE
         status = self.residuals.verdict(store, self.count)
         if status != codes.FIT_CONVERGED:
             return status
         if self.residuals.rows < _FEWEST_ROWS:
             return codes.FIT_TOO_SHORT
-        # An error in velocity becomes one in position within a radian of the orbit.
+        return status if excess <= 1.0 else codes.FIT_UNOBSERVABLE
+
+    def _sigma_m(self, dynamics: Dynamics) -> float:
+        """Of the whole state: an error in velocity becomes one in position within a radian of the orbit."""
         n = mean_motion_rad_s(dynamics, self.orbit)
         variance_m2 = 0.0
         for unknown in range(DRAG_SCALE):
@@ -208,4 +221,4 @@ class OrbitFit:
                 self.equations.row[i] = 0.0
             self.equations.row[unknown] = 1.0 if unknown < VELOCITY else 1.0 / n
             variance_m2 += self.equations.whiten()
-        return status if sqrt(variance_m2) <= dynamics.settings.largest_sigma_m else codes.FIT_UNOBSERVABLE
+        return sqrt(variance_m2)

@@ -50,6 +50,7 @@ class ReferenceFilter:
         # As it goes over the link, like every sample.
         self._mount = np.array(model.q_tracker_from_body, np.float32).tolist()
         self._bad_steps = 0
+        self._uncorrected_steps = 0
         self._turns: deque[Vector] = deque([(0.0, 0.0, 0.0)] * 64, maxlen=64)
 
     def step(self, gyro_rad: Sequence[float], tracker: Sequence[float], age_s: float, events: int) -> None:
@@ -105,7 +106,17 @@ class ReferenceFilter:
         transition = self._transition
         transition[:3, :3] = rotation
         transition[:3, 3:] = noise_gain.dot(self._sensitivity)
-        self._process[:3, :3] = noise_gain.dot(noise_gain.T) * (self._gyro_variance + extra_variance)
+        # The second-order term, as process noise; see docs/attitude.md.
+        self._uncorrected_steps += 1
+        error_variance = np.vdot(self._sensitivity.dot(self.covariance[3:, 3:]), self._sensitivity)
+        neglected = (
+            sum(self.covariance.diagonal()[6:].tolist())
+            * float(error_variance)
+            * (2 * self._uncorrected_steps - 1)
+        )
+        self._process[:3, :3] = noise_gain.dot(noise_gain.T) * (
+            self._gyro_variance + extra_variance + neglected
+        )
         self.covariance = transition.dot(self.covariance).dot(transition.T) + self._process
         if self.error_transition is not None:
             self.error_transition = transition.dot(self.error_transition)
@@ -129,6 +140,7 @@ class ReferenceFilter:
 
     def _acquire(self, q: Quaternion, variance: float) -> None:
         self.q = normalised(q)
+        self._uncorrected_steps = 0
         self.covariance[:3] = self.covariance[:, :3] = 0
         self.covariance[:3, :3] = variance * _EYE_3
         if self.error_transition is not None:
@@ -136,8 +148,7 @@ class ReferenceFilter:
 
     def _correct(self, q: Quaternion, variance: float) -> None:
         covariance = self.covariance
-        spread = covariance.diagonal().tolist()
-        variance += sum(spread[6:]) * sum(spread[:3])  # the second-order term; see docs/attitude.md
+        self._uncorrected_steps = 0
         gain = dposv(covariance[:3, :3] + variance * _EYE_3, covariance[:3])[1].T
         error = gain.dot(turn_between(self.q, q))
         self.q = product(self.q, from_vector(*error[:3].tolist()))

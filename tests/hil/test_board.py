@@ -1,0 +1,146 @@
+"""doctor, deploy, stop and the serial target, against the desktop MicroPython's REPL on a pty."""
+
+import dataclasses
+import os
+import subprocess
+import types
+
+import pytest
+
+from starkeel import api
+from starkeel_hil.board import deploy, ports
+from starkeel_hil.board.facts import probe
+from starkeel_hil.board.repl import Repl, open_repl
+from starkeel_hil.build import CORE_FILE, installed_firmware, is_our_main
+from starkeel_hil.errors import TargetError
+from starkeel_hil.targets.emulator import MICROPYTHON
+from starkeel_hil.targets.serial_port import SerialTarget
+from tests.support import failed, needs_emulator, starkeel
+
+pytestmark = needs_emulator
+OWN_MAIN = b"print('the user\\'s own')\n"
+
+
+@pytest.fixture
+def board(tmp_path):
+    import tty
+
+    flash = tmp_path / "flash"
+    flash.mkdir()
+    (flash / "main.py").write_bytes(OWN_MAIN)
+    far, near = os.openpty()
+    tty.setraw(near)
+    environment = os.environ | {"HOME": str(tmp_path)}
+    process = subprocess.Popen(
+        MICROPYTHON, cwd=flash, env=environment, stdin=far, stdout=far, stderr=far, start_new_session=True
+    )
+    with SerialTarget(os.ttyname(near)) as target:
+        heard = b""
+        while not heard.endswith(b">>> "):
+            assert (data := target.receive(30))
+            heard += data
+    yield types.SimpleNamespace(port=os.ttyname(near), flash=flash, process=process)
+    process.kill()
+    process.wait()
+    os.close(far)
+    os.close(near)
+
+
+def put_on(board):
+    deploy.deploy_to(board.port, installed_firmware(), None, print)
+
+
+def test_from_doctor_to_a_verdict_and_back_to_the_repl(board):
+    report = starkeel("doctor", board.port)
+    assert report.returncode == 0, report.stderr
+    assert all(
+        words in report.stdout
+        for words in ("MicroPython 1.", ".mpy 6.3", "x64", "clock", "free heap", "free flash")
+    )
+
+    assert starkeel("deploy", board.port).returncode == 0
+    assert (board.flash / "main.py.bak").read_bytes() == OWN_MAIN
+    expected = api.run(duration_s=20.0).metrics["flight_digest"]
+    for _ in range(2):
+        verdict = api.run(duration_s=20.0, target=board.port)
+        # A 64-bit MicroPython needs more memory, and this computer's speed is not under test.
+        assert failed(verdict) <= {"memory", "worst_step_measured"}
+        assert (verdict.metrics["flight_digest"], verdict.metrics["timing"]) == (expected, "measured")
+        assert verdict.metrics["worst_step_modelled_ms"] > 0
+        assert "is deployed" in starkeel("doctor", board.port).stdout
+
+    assert starkeel("stop", board.port).returncode == 0
+    with open_repl(board.port) as repl:
+        assert repl.value("6 * 7") == 42
+
+
+def test_an_earlier_backup_is_never_replaced(board):
+    put_on(board)
+    put_on(board)
+    assert sorted(path.name for path in board.flash.glob("main*")) == ["main.py", "main.py.bak"]
+    (board.flash / "main.py").write_bytes(b"second = 1\n")
+    put_on(board)
+    assert [(board.flash / name).read_bytes() for name in ("main.py.bak", "main.py.bak2")] == [
+        OWN_MAIN,
+        b"second = 1\n",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"mpy": 7 << 10 | 2 << 8 | 6}, "loads .mpy 6.2"),
+        ({"mpy": 4 << 10 | 3 << 8 | 6}, "armv6m"),
+        ({"free_heap_bytes": 40_000}, "free heap"),
+        ({"free_flash_bytes": 20_000}, "free flash"),
+    ],
+)
+def test_a_mismatch_is_refused_before_anything_is_uploaded(board, monkeypatch, change, words):
+    monkeypatch.setattr(deploy, "probe", lambda repl: dataclasses.replace(probe(repl), **change))
+    with pytest.raises(TargetError, match=f"nothing was uploaded.*{words}"):
+        put_on(board)
+    assert {path.name: path.read_bytes() for path in board.flash.iterdir()} == {"main.py": OWN_MAIN}
+
+
+@pytest.mark.parametrize("cut_file", [CORE_FILE, "main.py.new"])
+def test_an_interrupted_deploy_leaves_no_half_program_and_can_be_repeated(board, monkeypatch, cut_file):
+    write = Repl.write
+
+    def cut(repl, path, content):
+        write(repl, path, content[:100] if path.endswith(cut_file) else content)
+        if path.endswith(cut_file):
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Repl, "write", cut)
+        put_on(board)
+    assert not (board.flash / "main.py").exists()
+    put_on(board)
+    assert is_our_main((board.flash / "main.py").read_bytes())
+    assert (board.flash / "main.py.bak").read_bytes() == OWN_MAIN
+
+
+def test_a_file_that_reads_back_wrong_is_not_started(board, monkeypatch):
+    write = Repl.write
+    monkeypatch.setattr(Repl, "write", lambda repl, path, content: write(repl, path, content[:-1] + b"\xff"))
+    with pytest.raises(TargetError, match="reads back wrong"):
+        put_on(board)
+    assert not (board.flash / "main.py").exists()
+
+
+def test_ports_are_found_by_their_vendor(monkeypatch):
+    def listing(*vendors):
+        found = [
+            types.SimpleNamespace(device=f"port{n}", description="", vid=vendor)
+            for n, vendor in enumerate(vendors)
+        ]
+        monkeypatch.setattr(ports, "comports", lambda: found)
+
+    listing(None, 0x0483, 0xF055)
+    assert ports.the_only_board() == "port2"
+    listing(0xF055, 0xF055)
+    with pytest.raises(TargetError, match="several"):
+        ports.the_only_board()
+    listing()
+    with pytest.raises(TargetError, match="no MicroPython board"):
+        ports.the_only_board()

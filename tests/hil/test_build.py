@@ -1,0 +1,59 @@
+import ast
+import re
+import subprocess
+
+import pytest
+
+from starkeel_flight import codes, link
+from starkeel_hil.build import CORE_FILE, MAIN_FILE, Firmware, installed_firmware, is_our_main
+from starkeel_hil.compiler.interpreter import FLIGHT_SOURCE
+from tests.support import ROOT, program
+
+CORE = "class Core:\n    def __init__(self) -> None:\n        self.n = {}\n"
+
+
+@pytest.mark.parametrize(("arch", "number"), [("armv7emsp", 7), ("x64", 2)])
+def test_the_core_is_a_native_mpy_of_version_6_3(arch, number):
+    assert installed_firmware().files(arch)[CORE_FILE][:3] == bytes([ord("M"), 6, number << 2 | 3])
+
+
+def test_the_cache_goes_by_content(tmp_path, monkeypatch):
+    monkeypatch.setenv("STARKEEL_CACHE", str(tmp_path / "cache"))
+    first = program(tmp_path / "a", CORE.format(1)).files()
+    assert program(tmp_path / "a", CORE.format(2)).files()[CORE_FILE] != first[CORE_FILE]
+    program(tmp_path / "b", CORE.format(1))
+    monkeypatch.setattr(subprocess, "run", lambda *_, **__: pytest.fail("a tool ran again"))
+    assert Firmware(tmp_path / "b").files() == first
+
+
+def test_a_main_py_that_the_user_has_added_to_is_theirs():
+    main = installed_firmware().files(uart=2)[MAIN_FILE]
+    assert is_our_main(main)
+    assert not is_our_main(main + b"print('mine')\n")
+
+
+def test_the_executive_has_the_cores_constants():
+    copies = dict(re.findall(r"^_(\w+) = const\((-?\d+)\)", installed_firmware().executive, re.M))
+    shared = {name: value for name, value in (vars(codes) | vars(link)).items() if name in copies}
+    assert len(shared) == 5
+    assert {name: int(copies[name]) for name in shared} == shared
+
+
+def imports_of(folder):
+    nodes = (node for path in folder.rglob("*.py") for node in ast.walk(ast.parse(path.read_text())))
+    names = set()
+    for node in nodes:
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            names |= {prefix + alias.name for alias in node.names}
+    return {name for name in names if name.startswith("starkeel")}
+
+
+def test_imports_go_one_way():
+    assert {name.split(".")[0] for name in imports_of(FLIGHT_SOURCE)} == {"starkeel_flight"}
+    assert {name.split(".")[0] for name in imports_of(ROOT / "hil")} == {"starkeel_flight", "starkeel_hil"}
+
+
+def test_the_reference_takes_only_named_numbers_from_the_flight_code():
+    taken = {name for name in imports_of(ROOT / "host/starkeel/reference") if name.startswith("starkeel_")}
+    assert taken == {"starkeel_flight.codes"}
