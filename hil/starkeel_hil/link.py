@@ -20,6 +20,8 @@ Listener = Callable[[SpacePacket, SpacePacket], None]
 _MOST_RETRIES = 50  # for a target in this process, which answers at once or never
 _START_UP_S = 10.0
 _ACCEPTED = layout(packets.Ack).pack(code=codes.ACK_ACCEPTED)
+_NOT_READY = packets.Ack.APID, layout(packets.Ack).pack(code=codes.ACK_NOT_READY)
+_NEED_SETTINGS = {packets.Sense.APID, packets.OrbitStep.APID, packets.Observation.APID}
 # These concern the executive and its clock. They say nothing of the flight code's results.
 _UNRECORDED = {packets.HealthQuery.APID, packets.ClockSettings.APID, packets.Stop.APID}
 # Erasing a sector of flash takes up to 2 s, and there are two copies.
@@ -36,6 +38,13 @@ class RefusedError(TargetError):
 
 class ResetError(TargetError):
     """The target has started again in the middle of a run."""
+
+    def __init__(self, target: str) -> None:
+        super().__init__(f"{target} has lost its settings: it was reset")
+
+
+def _shows_reset(apid: int, reply: SpacePacket) -> bool:
+    return (reply.apid, reply.payload) == _NOT_READY and apid in _NEED_SETTINGS
 
 
 class Link:
@@ -84,15 +93,10 @@ class Link:
     def request(self, kind: type[Packet], payload: bytes, expected: type[Packet]) -> bytes:
         """The payload of the reply, which must be of the expected kind and no refusal."""
         reply = self.exchange(kind.APID, payload)
+        if _shows_reset(kind.APID, reply):
+            raise ResetError(self.target.name)
         if reply.apid == packets.Ack.APID and len(reply.payload) == 4 and reply.payload != _ACCEPTED:
-            code = int.from_bytes(reply.payload)
-            if code == codes.ACK_NOT_READY and kind in (
-                packets.Sense,
-                packets.OrbitStep,
-                packets.Observation,
-            ):
-                raise ResetError(f"{self.target.name} has lost its settings: it was reset")
-            raise RefusedError(self.target.name, kind.__name__, code)
+            raise RefusedError(self.target.name, kind.__name__, int.from_bytes(reply.payload))
         if reply.apid != expected.APID or len(reply.payload) != layout(expected).size:
             raise TargetError(
                 f"{self.target.name} answered {kind.__name__} with something other than {expected.__name__}"
@@ -112,7 +116,8 @@ class Link:
             if reply is not None:
                 self.retries += attempt if self._has_heard else 0
                 self._has_heard = True
-                if apid not in _UNRECORDED:
+                # A replay has no reset. It goes on from the Restart that follows one.
+                if apid not in _UNRECORDED and not _shows_reset(apid, reply):
                     self.publish(command, reply)
                 return reply
             if time.monotonic() > deadline if target.has_executive else attempt == _MOST_RETRIES:

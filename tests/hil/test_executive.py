@@ -113,7 +113,7 @@ class Stm32:
         self.pending, self.sent, self.calls = b"", b"", []
         note = lambda name: (
             lambda *args, **options: self.calls.append((name, *args, *options.items())) or self
-        )  # noqa: E731
+        )
         self.init, self.feed, self.register = note("init"), note("feed"), lambda *_: None
         modules = {
             "pyb": {
@@ -261,6 +261,6 @@ def test_after_a_cut_the_damaged_copy_is_written_first(monkeypatch):
         "open",
         lambda path, mode: written.append((path, mode)) or Path(path).open(mode),
         raising=False,
-    )  # noqa: SIM115
+    )
     board.run()
     assert [path for path, mode in written if mode == "wb"] == [COPIES[1], COPIES[0]]

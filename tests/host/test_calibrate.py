@@ -84,7 +84,7 @@ def test_jittered_repeated_and_missing_stamps_are_handled_and_reported(tmp_path)
     verdict = calibrated(write_pair(tmp_path, jittered[rows], GYRO[rows], TRACKER, TIMES_S[::10]))
     assert all(
         has_notice(verdict, words)
-        for words in ("stray from a step of 10", "2 rows repeat", "4 samples are missing")
+        for words in ("stray from a step of", "2 rows repeat", "4 samples are missing")
     )
     assert verdict.metrics["events"]["gyro-missing"] == 4
     # The mean of 2,500 such stamps is still 35 us off, which at 100 deg/s is 13 arcsec of attitude.

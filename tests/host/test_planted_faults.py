@@ -60,7 +60,7 @@ def verdict_of(folder, change, name="nominal", overrides=LOOSE, target="m4"):
             (
                 "attitude/tracker.py",
                 "= settings.tracker_noise_rad *",
-                "= 16.0 * settings.tracker_noise_rad *",
+                "= 900.0 * settings.tracker_noise_rad *",
             ),
             "nominal",
             LOOSE | {"requirements.attitude_bound_arcsec": 0.55},

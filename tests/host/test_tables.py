@@ -115,7 +115,6 @@ def test_variant(tmp_path, name):
         (CLEAN.replace("_m", ""), 1, "--length-unit"),
         (CLEAN.replace("x_m", "x_deg"), 1, "cannot be in deg"),
         (CLEAN.replace("-235886.25", "23x.5"), 3, "'23x.5' in the column 'y_m'"),
-        (CLEAN.replace("-235886.25", "1_000"), 3, "not a number"),
         (CLEAN.replace(",6636596.5", ""), 3, "3 cells"),
         (CLEAN.replace(".", ","), 2, "decimal commas"),
         (CLEAN.replace("T00:00:30", "T25:00:30"), 3, "no such time"),

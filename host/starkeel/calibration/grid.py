@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from starkeel.errors import InputError
 from starkeel.files.attitude import GyroFile
@@ -70,11 +70,18 @@ def _slots(gyro: GyroFile, times_s: Floats) -> Ints:
     if times_s[-1] / step_s > MOST_STEPS:
         hint = f"its longest gap, {spans_s.max():.6g} s, may be a wrong stamp"
         raise InputError(f"it spans more than the limit of {MOST_STEPS:,} steps; {hint}", gyro.path)
-    # A lost sample delays all that follow, and jitter only its own. A running median tells them apart.
-    lateness = median_filter(times_s / step_s - np.arange(len(times_s)), 9, mode="nearest")
+    # Lock on to the sampling clock's phase, averaged over enough stamps to smooth their jitter away.
+    steps = times_s / step_s
+    phase = np.unwrap(np.angle(uniform_filter1d(np.exp(2j * np.pi * steps), 65, mode="reflect"))) / (
+        2 * np.pi
+    )
+    slots: Ints = np.round(steps - phase).astype(np.int64)
+    if np.all(np.diff(slots) > 0):
+        return slots - int(slots[0])
+    # The jitter exceeds half a step. A lost sample still delays all that follow, and jitter only its own.
+    lateness = median_filter(steps - np.arange(len(steps)), 65, mode="nearest")
     lost = np.maximum(np.round(np.diff(lateness)), 0).astype(np.int64)
-    slots: Ints = np.concatenate([[0], np.cumsum(1 + lost)])
-    return slots
+    return np.concatenate([[0], np.cumsum(1 + lost)])
 
 
 def _integrated(rates_rad_s: Floats, step_s: float) -> Floats:

@@ -70,6 +70,8 @@ def read_segments(path: Path, text: str, satellite: str | None) -> list[Segment]
             block = "data" if line.endswith("STOP") else line
             if line == "META_START":
                 segments.append(Segment(path, number))
+        elif line.startswith("CCSDS_"):
+            block = "header"  # of another message, joined on
         elif block == "META_START":
             key, found, value = line.partition("=")
             if not found:

@@ -71,7 +71,7 @@ class OwnClock(LockStep):
             if packet is None:
                 raise TargetError(f"{link.target.name} has stopped stepping{link.target.diagnosis()}")
             if packet.apid == packets.Ack.APID and int.from_bytes(packet.payload) == codes.ACK_NOT_READY:
-                raise ResetError(f"{link.target.name} has lost its settings: it was reset")
+                raise ResetError(link.target.name)
         return self._done.popleft()
 
     def _take_tick(self, reply: SpacePacket) -> None:

@@ -13,6 +13,7 @@ from starkeel.scenario.model import Scenario
 from starkeel.scenario.writing import scenario_files
 from starkeel.sim.noise import generator
 from starkeel.verdict import Episode, Verdict
+from starkeel_hil.targets.choice import default_target
 from starkeel_hil.targets.damaged import DamagedLink
 
 
@@ -29,16 +30,15 @@ def run_scenario(
         raise InputError(
             "--realtime needs the attitude loop, and goes with neither link faults nor saving to flash"
         )
+    target = rig.target or default_target()[0]
+    if realtime and target in ("m4", "native", "python"):
+        raise InputError(f"--realtime needs a clock, which {target} lacks; use the emulator or a board")
     model = filter_model(scenario)
     if rig.folder:
         rig.folder.first_files = scenario_files(scenario)
     trial = OrbitTrial(scenario, scenario.orbit) if scenario.orbit else None
     with connect(rig, generator(scenario.seed, "link") if link_faults else None) as connection:
         link = connection.link
-        if realtime and not connection.target.has_executive:
-            raise InputError(
-                f"--realtime needs a clock, which {connection.target.name} lacks; use the emulator or a board"
-            )
         verdict = Verdict(
             f"{name}, seed {scenario.seed}", connection.target.name, description=scenario.description
         )

@@ -84,7 +84,7 @@ def chart(
         ]
     if band and (outline := points(band[0], band[1]) + points(band[0], band[2])[::-1]):
         parts.append(f'<path class="band" d="M{"L".join(outline)}z"/>')
-    for limit in limits:
+    for limit in filter(None, limits):  # a limit of zero only keeps the origin in view
         parts.append(
             f'<path class="limit" d="M{"L".join(points(np.array([x_low, x_high]), np.full(2, limit)))}"/>'
         )

@@ -1,9 +1,12 @@
 """The [orbit] table of a scenario."""
 
+from datetime import date
 from typing import Self
 
-from pydantic import Field, model_validator
+import brahe
+from pydantic import Field, field_validator, model_validator
 
+from starkeel.files.dates import parse_instant
 from starkeel.scenario.section import Section, key
 
 
@@ -83,6 +86,24 @@ class Orbit(Section):
     stations: list[Station] = Field(default_factory=list)
     stars: Stars | None = None
     fit: Fit = Field(default_factory=Fit)
+
+    @field_validator("epoch_utc", mode="before")
+    @classmethod
+    def _is_a_time(cls, value: object) -> object:
+        text = value.isoformat() if isinstance(value, date) else value  # TOML has dates of its own
+        if isinstance(text, str):
+            parse_instant(text, "utc")
+        return text
+
+    @field_validator("tle")
+    @classmethod
+    def _is_a_tle(cls, lines: list[str] | None) -> list[str] | None:
+        if lines and not (
+            "".join(lines[-2:]).isascii()
+            and brahe.validate_tle_lines(*(line.rstrip() for line in lines[-2:]))
+        ):
+            raise ValueError("these are not the two 69-character lines of a TLE, with right checksums")
+        return lines
 
     @model_validator(mode="after")
     def _hangs_together(self) -> Self:

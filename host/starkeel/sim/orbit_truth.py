@@ -36,10 +36,7 @@ def initial_state(orbit: Orbit) -> tuple[int, Floats]:
             raise InputError(f"orbit.tle: {error}") from None
     if orbit.opm_file:
         return _state_from_opm(Path(orbit.opm_file))
-    try:
-        epoch_ns = parse_instant(orbit.epoch_utc, "utc")
-    except ValueError as error:
-        raise InputError(f"orbit.epoch_utc: {error}") from None
+    epoch_ns = parse_instant(orbit.epoch_utc, "utc")
     perigee_m, apogee_m = (brahe.R_EARTH + 1e3 * height for height in (orbit.perigee_km, orbit.apogee_km))
     shape = [0.5 * (perigee_m + apogee_m), (apogee_m - perigee_m) / (apogee_m + perigee_m)]
     angles_deg = [orbit.inclination_deg, orbit.node_deg, orbit.perigee_argument_deg, orbit.mean_anomaly_deg]
