@@ -8,6 +8,7 @@ import select
 import sys
 import time
 
+import machine
 import micropython
 from micropython import const
 
@@ -49,15 +50,20 @@ class Executive:
         self._chunk = _MAX_FRAME_BYTES
         self._clock: Any = time.ticks_us
         self._ticks_per_us = 1
+        self._usb: Any = None
+        is_repl = True
         if sys.platform == "pyboard":
-            import machine
             import pyb
 
-            port: Any = pyb.repl_uart() if uart is None else machine.UART(uart, _BAUD)
+            port: Any = pyb.repl_uart() if uart is None else machine.UART(uart)
             if port is None:
-                port = pyb.USB_VCP()
-            else:
+                # With CTS, a write drops what does not fit. Without, it waits 0.5 s a byte for a dead host.
+                port = self._usb = pyb.USB_VCP()
+                port.init(flow=port.RTS | port.CTS)
+            elif port is not pyb.repl_uart():
+                # The REPL's own UART has a buffer of 260 bytes, which is one frame, and cannot be changed.
                 port.init(_BAUD, rxbuf=_UART_BUFFER_BYTES, timeout=0)
+                is_repl = False
             self._write = port.write
             self._clock = time.ticks_cpu
             self._ticks_per_us = pyb.freq()[0] // 1000000
@@ -66,6 +72,8 @@ class Executive:
             self._write = sys.stdout.buffer.write
             if stdin_blocks:
                 self._chunk = 1
+        if is_repl:
+            micropython.kbd_intr(-1)  # 0x03 is data now
         self._read = port.readinto
         self._poll = select.poll()
         self._poll.register(port, select.POLLIN)
@@ -177,8 +185,6 @@ class Executive:
         if self._watchdog is not None:
             self._watchdog.feed()
         elif self._core.watchdog_ms() > 0 and sys.platform == "pyboard":
-            import machine
-
             self._watchdog = machine.WDT(0, self._core.watchdog_ms())
 
     def _serve(self) -> None:
@@ -204,9 +210,12 @@ class Executive:
             self._serve()
         finally:
             self._unlock_heap()
-        if self._watchdog is not None:
-            import machine
 
+    def close(self) -> None:
+        micropython.kbd_intr(_CTRL_C)
+        if self._usb is not None:
+            self._usb.init(flow=self._usb.RTS)
+        if self._watchdog is not None:
             # Only a reset stops the watchdog. The board then waits for a host or for Ctrl-C.
             time.sleep_ms(_IDLE_MS)
             machine.reset()
@@ -216,8 +225,8 @@ def main(
     core: "Core", build: int, uart: "int | None" = None, folder: str = "", stdin_blocks: bool = True
 ) -> None:
     """Serve the core on the REPL's own port, or on the UART with this number, until told to stop."""
-    micropython.kbd_intr(-1)  # 0x03 is data now
+    executive = Executive(core, build, uart, folder, stdin_blocks)
     try:
-        Executive(core, build, uart, folder, stdin_blocks).run()
+        executive.run()
     finally:
-        micropython.kbd_intr(_CTRL_C)
+        executive.close()

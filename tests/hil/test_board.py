@@ -37,7 +37,8 @@ def board(tmp_path):
     with SerialTarget(os.ttyname(near)) as target:
         heard = b""
         while not heard.endswith(b">>> "):
-            assert (data := target.receive(30))
+            data = target.receive(30)
+            assert data
             heard += data
     yield types.SimpleNamespace(port=os.ttyname(near), flash=flash, process=process)
     process.kill()

@@ -111,9 +111,11 @@ class Stm32:
     def __init__(self, monkeypatch, script, now_us=0, write_us=1000, repl_uart=False):
         self.script, self.now_us, self.write_us = list(script), now_us, write_us
         self.pending, self.sent, self.calls = b"", b"", []
-        note = lambda name: (
-            lambda *args, **options: self.calls.append((name, *args, *options.items())) or self
-        )
+        self.RTS, self.CTS = 1, 2
+
+        def note(name):
+            return lambda *args, **options: self.calls.append((name, *args, *options.items())) or self
+
         self.init, self.feed, self.register = note("init"), note("feed"), lambda *_: None
         modules = {
             "pyb": {
@@ -224,18 +226,32 @@ def test_a_late_sample_is_counted_and_left_out(monkeypatch):
     assert health_of(replies)["late_samples"] == 1
 
 
+def test_a_uart_of_its_own_gets_a_buffer_for_whole_frames_and_leaves_ctrl_c_to_the_repl(monkeypatch):
+    board = Stm32(monkeypatch, [b"\0\0", *END])
+    assert health_of(board.run(uart=2))["build"] == 7
+    assert board.calls[:2] == [("UART", 2), ("init", 115200, ("rxbuf", 600), ("timeout", 0))]
+    assert ("kbd_intr", -1) not in board.calls
+
+
 @pytest.mark.parametrize("options", [{"uart": 2}, {}])
-def test_a_uart_gets_a_buffer_for_whole_frames(monkeypatch, options):
-    board = Stm32(monkeypatch, [b"\0\0", *END], repl_uart=not options)
+def test_the_repls_own_uart_is_used_as_it_is(monkeypatch, options):
+    """MicroPython raises a ValueError if it is given another buffer."""
+    board = Stm32(monkeypatch, [b"\0\0", *END], repl_uart=True)
     assert health_of(board.run(**options))["build"] == 7
-    assert ("init", 115200, ("rxbuf", 600), ("timeout", 0)) in board.calls
-    assert ("USB_VCP",) not in board.calls
+    assert ("kbd_intr", -1) in board.calls
+    assert not {"init", "USB_VCP"} & {call[0] for call in board.calls}
 
 
 def test_ctrl_c_gives_the_repl_until_a_host_has_spoken(monkeypatch):
     board = Stm32(monkeypatch, [200_000, b"\r\x03"])
     assert board.run() == []
-    assert board.calls == [("kbd_intr", -1), ("USB_VCP",), ("kbd_intr", 3)]
+    assert board.calls == [
+        ("USB_VCP",),
+        ("init", ("flow", 3)),
+        ("kbd_intr", -1),
+        ("kbd_intr", 3),
+        ("init", ("flow", 1)),
+    ]
 
 
 def test_the_end_of_a_frame_heard_at_boot_is_not_taken_for_ctrl_c(monkeypatch):
@@ -259,7 +275,7 @@ def test_after_a_cut_the_damaged_copy_is_written_first(monkeypatch):
     monkeypatch.setattr(
         board.executive,
         "open",
-        lambda path, mode: written.append((path, mode)) or Path(path).open(mode),
+        lambda path, mode: written.append((path, mode)) or Path(path).open(mode),  # noqa: SIM115
         raising=False,
     )
     board.run()

@@ -97,7 +97,8 @@ def test_statement(tmp_path, statement, reason):
             "refer to another's",
         ),
         (
-            "from starkeel_flight.subset import Packet\nclass A(Packet):\n    def __init__(self) -> None:\n        self.a = [0] * 62",
+            "from starkeel_flight.subset import Packet\nclass A(Packet):\n"
+            "    def __init__(self) -> None:\n        self.a = [0] * 62",
             3,
             "61",
         ),

@@ -30,7 +30,8 @@ def sp3(scale="gps", names=("L01",), velocity_unit=0.1):
 
 
 def oem(frame="ITRF2014", states=STATES, scale="utc", centre="EARTH", name="SAT"):
-    meta = f"OBJECT_NAME = {name}\nOBJECT_ID = 1\nCENTER_NAME = {centre}\nREF_FRAME = {frame}\nTIME_SYSTEM = {scale.upper()}"
+    meta = f"OBJECT_NAME = {name}\nOBJECT_ID = 1\nCENTER_NAME = {centre}\n"
+    meta += f"REF_FRAME = {frame}\nTIME_SYSTEM = {scale.upper()}"
     rows = [
         " ".join([label(instant, scale), *(f"{value / 1e3:.10f}" for value in state)])
         for instant, state in zip(INSTANTS, states, strict=True)

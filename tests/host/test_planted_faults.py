@@ -98,7 +98,8 @@ def verdict_of(folder, change, name="nominal", overrides=LOOSE, target="m4"):
             (
                 "core.py",
                 "        self._step += 1\n",
-                "        self._step += 1\n        for _ in range(30000):\n            self._sender.load(telemetry, 0, count)\n            if self._step > 1:\n                break\n",
+                "        self._step += 1\n        for _ in range(30000 * int(self._step == 1)):\n"
+                "            self._sender.load(telemetry, 0, count)\n",
             ),
             "nominal",
             LOOSE | {"duration_s": 20.0},

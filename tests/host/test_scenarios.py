@@ -233,3 +233,11 @@ def test_a_calibration_is_the_next_runs_starting_point(tmp_path):
         first.series["final_calibration"], rel=1e-7, abs=0
     )
     assert second.series["sigma"][0, 6:] == pytest.approx(first.series["final_sigma"][3:], rel=1e-6, abs=0)
+
+
+def test_a_legacy_code_page_is_fine_in_comments_but_not_guessed_at_in_text(tmp_path):
+    (tmp_path / "a.toml").write_text("# Гироскоп\nseed = 5\n", encoding="cp1251")
+    assert load_scenario(tmp_path / "a.toml").seed == 5
+    (tmp_path / "a.toml").write_text("seed = 5\ndescription = 'Гироскоп'\n", encoding="cp1251")
+    with pytest.raises(InputError, match=r"toml:2: .*UTF-8"):
+        load_scenario(tmp_path / "a.toml")

@@ -83,6 +83,7 @@ VARIANTS = {
     "rows backwards": "\n".join([HEADER, *ROWS[::-1]]),
     "a repeated row": CLEAN + ROWS[1],
     "a repeated header": CLEAN.replace(ROWS[1], HEADER + "\n" + ROWS[1]),
+    "spreadsheet errors": CLEAN + "#DIV/0!,7e6,0,0\n2010-07-27T00:02:00,#VALUE!,0,0\n",
     "a dropout": CLEAN + "2010-07-27T00:02:00,nan,,N/A\n",
 }
 
@@ -102,7 +103,9 @@ def test_variant(tmp_path, name):
     ]
     assert file.stamps.scale == "gps"
     assert file.states[:, :3] == pytest.approx(np.array(POSITIONS_M), rel=0, abs=1e-6)
-    assert bool(file.notices) == (name in ("rows backwards", "a repeated row", "a dropout"))
+    assert bool(file.notices) == (
+        name in ("rows backwards", "a repeated row", "a dropout", "spreadsheet errors")
+    )
 
 
 @pytest.mark.parametrize(

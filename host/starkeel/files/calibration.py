@@ -39,7 +39,7 @@ def read_calibration(path: Path) -> tuple[Floats, Floats]:
         raise InputError(f"not a {FILE_NAME} from `starkeel calibrate` or `starkeel run`", path)
     if fields.get("version") != VERSION:
         raise InputError(
-            f"its format is version {fields.get('version')}, and this release reads version {VERSION}", path
+            f"its format is version {fields.get('version')!r}, and this release reads version {VERSION}", path
         )
     estimate, sigma = np.zeros(12), np.zeros(12)
     for name, places in (("bias_rad_s", np.arange(3)), ("s_matrix", S_INDEX)):

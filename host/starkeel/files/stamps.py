@@ -11,7 +11,7 @@ from starkeel.errors import InputError
 from starkeel.files.dates import day_comes_first, parse_instant, scale_named_in
 from starkeel.files.options import FileOptions
 from starkeel.files.quantities import UNITS
-from starkeel.files.table import Table
+from starkeel.files.table import Table, is_missing
 from starkeel.timescales import SCALES, label
 from starkeel.units import NS_PER_S, Floats, Ints
 
@@ -59,7 +59,7 @@ def read_stamps(table: Table, options: FileOptions) -> tuple[Stamps, Ints]:
         cells = [
             f"{day} {clock}".strip() for day, clock in zip(table.columns["date"].cells, cells, strict=True)
         ]
-    rows = np.flatnonzero([cell.lower() not in ("", "nan", "nat") for cell in cells])
+    rows = np.flatnonzero([not is_missing(cell) for cell in cells])
     if len(rows) < len(cells):
         table.notices.append(f"{table.path}: {len(cells) - len(rows)} rows have no time, and were left out.")
     if not len(rows):
@@ -90,7 +90,8 @@ def read_stamps(table: Table, options: FileOptions) -> tuple[Stamps, Ints]:
 
 
 def _counted_ns(table: Table, rows: Ints, options: FileOptions) -> Ints:
-    seconds = table.in_si("time", ["time"], options.time_unit, "--time-unit")[0][rows]
+    option = "--time-unit. Dates that a spreadsheet has turned into day numbers must be saved as text"
+    seconds = table.in_si("time", ["time"], options.time_unit, option)[0][rows]
     for row in rows[~(np.abs(seconds) < _LONGEST_S)].tolist():
         raise table.error(f"{table.columns['time'].cells[row]!r} is not a time that can be used", row)
     column = table.columns["time"]

@@ -16,7 +16,8 @@ from starkeel.units import Floats
 MOST_ROWS = 5_000_000
 _HEADER_WITHIN_LINES = 500
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "—", "–"}
+_SPREADSHEET_ERROR = r"#(div/0!|n/a|name\?|null!|num!|ref!|value!)"
+_MISSING = {"", "nan", "-nan", "+nan", "na", "n/a", "nat", "null", "none", "-", "--", "—", "–"}
 _CELL = re.compile(r"([-+]?(?:\d[\d.,' ]*\d|\d|(?=[.,]\d))[.,]?\d*(?:[ed][-+]?\d+)?)\s*(.*)")
 _TIDY = str.maketrans(
     {"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": "'", "\u200b": "", "\ufeff": ""}
@@ -80,7 +81,7 @@ class Table:
         needed = 1 + max(index for index, heading in enumerate(headings) if self._role_of(heading))
         for number, line in enumerate(lines[self.header_line :], self.header_line + 1):
             cells = _cells_of(line, self._separator)
-            if not any(cells) or line.lstrip().startswith(("#", "%", "//")) or cells == headings:
+            if not any(cells) or _is_comment(line) or cells == headings:
                 continue
             if not needed <= len(cells) <= len(headings) and (
                 len(cells) < needed or any(cells[len(headings) :])
@@ -170,7 +171,7 @@ class Table:
 
     def _parse_cell(self, cell: str, row: int, column: Column) -> tuple[float, str | None]:
         text = cell.translate(_TIDY).strip().lstrip("'").lower()
-        if text in _MISSING or text.lstrip("+-") in ("inf", "infinity") or text.startswith("nan "):
+        if is_missing(text):
             return np.nan, None
         found = _CELL.fullmatch(text)
         unit = parse_unit(found[2]) if found and found[2] else None
@@ -208,6 +209,17 @@ class Table:
                     return str(marks[-1])
         uses_comma = any("," in cell for column in self.columns.values() for cell in column.cells[:100])
         return "," if self._separator == ";" and uses_comma else None
+
+
+def is_missing(cell: str) -> bool:
+    text = cell.lower()
+    return text in _MISSING or bool(re.fullmatch(rf"[-+]?inf(inity)?|nan .*|{_SPREADSHEET_ERROR}", text))
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "%", "//")) and not re.match(
+        _SPREADSHEET_ERROR, line.lstrip().lower()
+    )
 
 
 def _cells_of(line: str, separator: str) -> list[str]:

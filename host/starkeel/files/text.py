@@ -26,6 +26,11 @@ _ARCHIVES = {
 
 def read_text(path: Path, largest_bytes: int = LARGEST_BYTES) -> str:
     """Unpacked, decoded, and with plain line ends."""
+    return read_text_and_doubt(path, largest_bytes)[0]
+
+
+def read_text_and_doubt(path: Path, largest_bytes: int) -> tuple[str, bool]:
+    """Also whether its code page is a guess, so that letters outside ASCII may be the wrong ones."""
     data = _read_bytes(path, largest_bytes)
     for start, what in _ARCHIVES.items():
         if data.startswith(start):
@@ -41,7 +46,7 @@ def read_text(path: Path, largest_bytes: int = LARGEST_BYTES) -> str:
     text = re.sub("\r+\n?", "\n", text.lstrip("\ufeff").rstrip("\0\x1a"))
     if "\0" in text:
         raise InputError("this is binary data, not text", path, text.count("\n", 0, text.index("\0")) + 1)
-    return text
+    return text, not encoding.startswith("utf")
 
 
 def _read_bytes(path: Path, largest_bytes: int) -> bytes:

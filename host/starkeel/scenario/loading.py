@@ -11,7 +11,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from starkeel.errors import InputError
-from starkeel.files.text import read_text
+from starkeel.files.text import read_text_and_doubt
 from starkeel.scenario.model import VERSION, Scenario
 
 SHIPPED = Path(__file__).with_name("shipped")
@@ -38,7 +38,7 @@ def find_scenario(name: str | Path) -> Path:
 def load_scenario(name: str | Path = "nominal", overrides: Mapping[str, Any] | None = None) -> Scenario:
     """`overrides` maps dotted keys, such as "gyro.scale_ppm.0", to values."""
     path = find_scenario(name)
-    text = read_text(path, _LARGEST_BYTES)
+    text, is_doubtful = read_text_and_doubt(path, _LARGEST_BYTES)
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -47,6 +47,15 @@ def load_scenario(name: str | Path = "nominal", overrides: Mapping[str, Any] | N
         raise InputError(
             f"not valid TOML: {str(error)[: place.start() if place else 200]}", path, line
         ) from None
+    if is_doubtful and not repr(data).isascii():
+        line = next(
+            number
+            for number, each in enumerate(text.split("\n"), 1)
+            if not each.lstrip().startswith("#") and not each.isascii()
+        )
+        raise InputError(
+            "this text is not in UTF-8, so its letters cannot be known; save the file as UTF-8", path, line
+        )
     if not data:
         raise InputError("the scenario is empty; `starkeel init` writes one to start from", path, 1)
     if isinstance(data.get("version"), int) and data["version"] > VERSION:
