@@ -360,6 +360,7 @@ class FitReport(Packet):
         self.ranges_unused = 0  # pseudoranges of epochs with too few to place the receiver
         self.residual_rms_m = 0.0
         self.noise_scale = 0.0  # the residuals' spread over the stated sigmas, at least 1
+        self.systematic_sigmas = 0.0  # what neighbouring residuals have in common
         self.orbit = NO_ORBIT
         self.covariance = [0.0] * 21  # of the state at its epoch: the upper triangle, by rows
         self.parameter_sigma = [0.0] * 4

@@ -139,7 +139,7 @@ def test_noise_larger_than_stated_widens_the_covariance(link, truth):
 
 @pytest.mark.parametrize("start_s", [400.0, 1500.0, 2700.0, 4000.0, 5100.0])
 @pytest.mark.parametrize(
-    "delta_v", [[0.0, 0.3, 0.0], [0.3, 0.0, 0.0], [0.0, 0.0, 0.3], [0.0, -20.0, 0.0]], ids=str
+    "delta_v", [[0.0, 0.2, 0.0], [0.2, 0.0, 0.0], [0.0, 0.0, 0.2], [0.0, -20.0, 0.0]], ids=str
 )
 def test_a_burn_inside_the_arc_is_never_a_converged_fit(link, start_s, delta_v):
     truth = true_orbit(faults=[Fault(kind="burn", start_s=start_s, delta_v_m_s=delta_v)], truth_degree=40)

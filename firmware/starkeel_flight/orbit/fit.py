@@ -166,7 +166,7 @@ class OrbitFit:
             self._judge_stage(dynamics, store, change < _COARSE_TOLERANCE and scale_change < 2.0)
         elif self._rough_passes > 0:
             self._rough_passes -= 1
-        elif change * min(self.residuals.noise_scale(), 4.0) < _FINE_TOLERANCE and scale_change < 1.003:
+        elif change * min(self.residuals.noise_scale(), 4.0) < _FINE_TOLERANCE and scale_change < 1.0005:
             self.status = self._verdict(dynamics, store)
         elif self._stage_passes == _MOST_FINE_PASSES:
             verdict = self._verdict(dynamics, store)

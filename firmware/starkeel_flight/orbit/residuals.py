@@ -80,6 +80,8 @@ class Residuals:
                         low = middle
                     else:
                         high = middle
+            # A median of 180 scatters by 4 %, so a spread just over the stated one is taken for chance.
+            high = max(1.0, min(high, 2.0 * high - 1.3))
             change = max(change, max(high / self.scales[kind], self.scales[kind] / high))
             self.scales[kind] = high
         return change
@@ -100,6 +102,10 @@ class Residuals:
             largest = max(largest, self.scales[kind])
         return largest
 
+    def systematic_sigmas(self) -> float:
+        """The part of a residual that it shares with the one before, RMS."""
+        return sqrt(max(0.0, self._lagged_sum) / float(max(1, self.rows)))
+
     def verdict(self, store: Store, count: int) -> int:
         """FIT_CONVERGED if noise and isolated gross errors explain what is left."""
         for kind in range(codes.STORED_KINDS):
@@ -107,7 +113,7 @@ class Residuals:
                 return codes.FIT_MANOEUVRE
         # Noise that is larger than stated only widens the covariance. Residuals that resemble their
         # neighbours are a force that the model lacks.
-        is_systematic = self._lagged_sum > _MOST_SYSTEMATIC * _MOST_SYSTEMATIC * float(self.rows)
+        is_systematic = self.systematic_sigmas() > _MOST_SYSTEMATIC
         is_poor = (
             is_systematic
             or self.noise_scale() > _MOST_NOISE
@@ -134,7 +140,7 @@ class Residuals:
                 is_ramp = was_inside and 2.0 * last - size < 2.0 * gate
             elif 2 < run <= _SHORTEST_DRIFT:
                 is_ramp = is_ramp and abs(size - last - slope) < gate + 0.2 * last
-            if run >= _SHORTEST_DRIFT and is_ramp and size > 3.0 * gate:
+            if run >= _SHORTEST_DRIFT and is_ramp and size > 1.5 * gate:
                 return True
             slope = size - last
             last = size

@@ -164,6 +164,7 @@ class OrbitSystem:
         report.ranges_unused = self._pseudoranges.unused
         report.residual_rms_m = fit.residuals.rms_m()
         report.noise_scale = fit.residuals.noise_scale()
+        report.systematic_sigmas = fit.residuals.systematic_sigmas()
         report.orbit = self.navigator.orbit
         equations = self.navigator.equations
         at = 0

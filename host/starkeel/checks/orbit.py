@@ -61,6 +61,7 @@ def report_fit(verdict: Verdict, result: FitResult, judged: bool = True) -> None
         "iterations": report["passes"],
         "residual_rms_m": report["residual_rms_m"],
         "noise_scale": report["noise_scale"],
+        "systematic_sigmas": report["systematic_sigmas"],
         "fitted": report["fitted"],
         "thinned": report["thinned"],
         "orbit_rejected": report["rejected"] + report["ranges_rejected"],
@@ -73,6 +74,11 @@ def report_fit(verdict: Verdict, result: FitResult, judged: bool = True) -> None
     elif report["noise_scale"] > 1.5:
         verdict.notices.append(
             f"The residuals are {report['noise_scale']:.1f} times the stated sigma; the covariance allows for it."
+        )
+    if result.converged and report["systematic_sigmas"] > 1:
+        verdict.notices.append(
+            "Neighbouring residuals are alike, by more than the stated sigma, so the covariance is optimistic. "
+            "A receiver's slow errors do this, and so does a small burn."
         )
     if report["thinned"]:
         verdict.notices.append(

@@ -35,7 +35,19 @@ def run_bench(rig: Rig, progress: Progress = no_progress) -> Verdict:
     _count_orbit_and_memory(verdict, firmware, attitude, orbit)
     progress(0.6)
     _time_desktop(verdict, firmware, attitude, trial)
+    _note_goals_missed(verdict)
     return verdict
+
+
+def _note_goals_missed(verdict: Verdict) -> None:
+    """These two are goals, not limits; docs/performance.md says what stands in their way."""
+    times, memory_bytes = verdict.metrics["times_dense_c_high"], verdict.metrics["memory_bytes"]
+    if times < 13:
+        verdict.notices.append(f"Goal missed: the EKF is {times:.1f} times as fast as dense C, not 13.")
+    if memory_bytes > 56 * 1024:
+        verdict.notices.append(
+            f"Goal missed: it takes {memory_bytes / 1024:.1f} KB of the board's heap, not 56."
+        )
 
 
 def _profile(cycles: dict[str, Any]) -> list[list[Any]]:

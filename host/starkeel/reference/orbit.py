@@ -67,6 +67,7 @@ def _robust_weights(residuals: list[Floats], kinds: Floats) -> Floats:
     for kind in np.unique(kinds):
         own = np.flatnonzero(kinds == kind)
         median = np.quantile(sizes[own], 0.5, method="lower")
-        scales[own] = max(1.0, median / np.sqrt(chdtri(len(residuals[own[0]]), 0.5)))
+        spread = median / np.sqrt(chdtri(len(residuals[own[0]]), 0.5))
+        scales[own] = np.interp(spread, [1.15, 1.3], [1, 1.3]) if spread < 1.3 else spread
     weights: Floats = (np.interp(sizes / scales, [6, 18], [1, 0]) / scales) ** 2
     return weights
