@@ -1,5 +1,6 @@
 """The command line's contract: exit statuses, JSON, folders."""
 
+import functools
 import json
 import os
 import re
@@ -200,7 +201,9 @@ def test_help_loads_no_heavy_library():
 )
 def test_after_ctrl_c_or_an_unplugged_target_the_recording_is_whole(victim, how, status):
     command = [sys.executable, "-m", "starkeel", "run", "--out", "r"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+    # A shell's background job ignores Ctrl-C, and would pass that on.
+    hear_ctrl_c = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c) as process:
         recording = Path("r/recording.bin")
         while not recording.exists() or recording.stat().st_size < 100_000:
             assert process.poll() is None
