@@ -16,7 +16,8 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
-from starkeel.checks.estimates import Estimates, differences
+from starkeel.checks.estimates import Estimates
+from starkeel.checks.gap import differences
 from starkeel.filter_model import FilterModel, prior_sigmas
 from starkeel.flight.attitude import SENSE, TELEMETRY, sense_payload, start_filter
 from starkeel.rotations import product
@@ -180,10 +181,10 @@ class Filtered:
         return differences(self.telemetry, q, calibration) / self.telemetry["sigma"]
 
     def sigma_over_reference(self):
-        return self.telemetry["sigma"][-1] / np.sqrt(self.estimates.reference.covariance.diagonal())
+        return self.telemetry["sigma"][-1] / np.sqrt(self.estimates.gap.reference.covariance.diagonal())
 
     def gap_sigma(self):
-        return np.nanmax(np.abs(self.estimates.series.arrays()["float32_gap_sigma"]))
+        return np.nanmax(np.abs(self.estimates.gap.series.arrays()["float32_gap_sigma"]))
 
 
 def filtered(link, model, gyro, tracker, seen=None):

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from starkeel.checks.estimates import Estimates, differences
+from starkeel.checks.estimates import Estimates
+from starkeel.checks.gap import differences
 from starkeel.checks.statistics import chi_square_limits, mean_square_limits, sigma_limit
 from starkeel.scenario.faults import ATTITUDE_FAULTS
 from starkeel.scenario.model import Scenario
@@ -162,7 +163,7 @@ class Accuracy:
 
     def _error_covariance(self) -> Floats:
         """Of the attitude errors at all the marks together. They are correlated over minutes."""
-        marks = self._estimates.marks or [(np.eye(15), np.eye(15))]
+        marks = self._estimates.gap.marks or [(np.eye(15), np.eye(15))]
         joint, with_earlier = np.zeros((3 * len(marks), 3 * len(marks))), np.zeros((15, 0))
         for number, (covariance, carried) in enumerate(marks):
             with_earlier = np.hstack([carried @ with_earlier, covariance[:, :3]])

@@ -58,7 +58,9 @@ def run(arguments: Namespace) -> int:
     from starkeel.jobs.run import run_scenario
 
     return _do(
-        arguments, name, lambda rig, progress: run_scenario(scenario, name, rig, arguments.realtime, progress)
+        arguments,
+        name,
+        lambda rig, progress: run_scenario(scenario, name, rig, arguments.realtime, progress, is_alone=True),
     )
 
 

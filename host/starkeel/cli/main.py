@@ -1,5 +1,6 @@
 """Parses the arguments, runs the command, and turns what went wrong into one line and an exit status."""
 
+import gc
 import os
 import signal
 import sys
@@ -16,6 +17,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
     # The matrices are tiny, so threads only cost time. This must come before numpy is loaded.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The loops make many small objects and hardly a cycle. Searching for those would cost a tenth of a run.
+    gc.set_threshold(100_000)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="replace")
@@ -36,6 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     except OSError as error:
         return _fail(f"{error.filename or 'cannot write'}: {error.strerror or error}", BAD_INPUT)
+    finally:
+        gc.freeze()  # or the search is made at exit
 
 
 def _fail(message: str, status: int) -> int:

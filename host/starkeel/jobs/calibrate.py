@@ -11,7 +11,8 @@ from starkeel.calibration.grid import Grid, on_grid
 from starkeel.calibration.mistakes import refuse_mistakes
 from starkeel.calibration.motion import Motion, in_body_axes
 from starkeel.calibration.noise import Noise, estimate_noise, gate_for, turned_axes
-from starkeel.checks.estimates import Estimates, attitudes
+from starkeel.checks.estimates import Estimates
+from starkeel.checks.gap import attitudes
 from starkeel.errors import InputError
 from starkeel.files.attitude import AttitudeFile, read_attitude, read_gyro, write_aem
 from starkeel.files.calibration import calibration_fields

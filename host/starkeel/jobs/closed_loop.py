@@ -82,6 +82,7 @@ class ClosedLoop:
         connection: Connection,
         clock: LockStep,
         trial: OrbitTrial | None,
+        spare_core: bool,
     ) -> None:
         self._scenario, self._model, self._connection, self._clock, self._trial = (
             scenario,
@@ -91,7 +92,7 @@ class ClosedLoop:
             trial,
         )
         self._world = World(scenario)
-        self._estimates = Estimates(model, scenario.steps)
+        self._estimates = Estimates(model, scenario.steps, spare_core)
         self._accuracy = Accuracy(scenario, self._estimates, self._world.gyro.s_elements)
         self._control = Control(scenario)
         self._reactions = Reactions(scenario, model)

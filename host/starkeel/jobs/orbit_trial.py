@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from starkeel.checks.estimates import Series
 from starkeel.checks.orbit import compare_with_reference, errors_in_orbit_axes, report_errors, report_fit, rms
+from starkeel.checks.series import Series
 from starkeel.checks.statistics import chi_square_limits
 from starkeel.flight.orbit import FitResult, OrbitDriver, from_wide
 from starkeel.orbit_model import orbit_model, with_model_error

@@ -18,8 +18,14 @@ from starkeel_hil.targets.damaged import DamagedLink
 
 
 def run_scenario(
-    scenario: Scenario, name: str, rig: Rig, realtime: bool = False, progress: Progress = no_progress
+    scenario: Scenario,
+    name: str,
+    rig: Rig,
+    realtime: bool = False,
+    progress: Progress = no_progress,
+    is_alone: bool = False,
 ) -> Verdict:
+    """A run that `is_alone` on this computer may take a second core."""
     started = time.perf_counter()
     link_faults = [
         fault
@@ -63,6 +69,8 @@ def run_scenario(
                 connection,
                 OwnClock(link, scenario.step_s) if realtime else LockStep(link),
                 trial,
+                # Other targets are slower than the reference, and it takes a moment to start.
+                spare_core=is_alone and target == "native" and scenario.steps >= 10_000,
             )
             loop.fly(advance)
             loop.judge(verdict)
