@@ -7,7 +7,7 @@ from starkeel_hil.build import EXECUTIVE_FILE, Firmware
 # The interpreter's own objects for the two modules: names, dictionaries, functions, the poller.
 INTERPRETER_OBJECTS_BYTES = 2650
 # Bytecode and calls into the interpreter for one step whose command arrives in one read.
-EXECUTIVE_INSTRUCTIONS = 19200
+EXECUTIVE_INSTRUCTIONS = 18500
 # The interpreter runs from flash, with wait states and branches at every bytecode. This is a guess.
 EXECUTIVE_CYCLES_PER_INSTRUCTION = 3
 EXECUTIVE_CYCLES = EXECUTIVE_INSTRUCTIONS * EXECUTIVE_CYCLES_PER_INSTRUCTION

@@ -1,0 +1,94 @@
+"""The docs' commands, code and tables are held to the product."""
+
+import csv
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from starkeel import api
+from starkeel.cli.arguments import build_parser
+from starkeel.scenario.faults import SIZE_KEYS
+from starkeel.scenario.loading import shipped_names
+from starkeel.units import DEG
+from starkeel_hil.dictionary import FIRST_REPLY_APID, PACKETS, names_of
+from tests.support import ROOT, starkeel, starkeel_json
+
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+
+
+def text_of(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", text_of(page), re.M | re.S)
+
+
+def commands(page):
+    lines = re.findall(r"^(?:\S*/)?starkeel (.*)", text_of(page), re.M)
+    return [shlex.split(line, comments=True) for line in lines]
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_command_parses_and_every_link_leads_somewhere(page):
+    for arguments in commands(page):
+        assert build_parser().parse_args(arguments).command == arguments[0]
+    for file, heading in re.findall(r"\]\(([\w./-]+)?(?:#([\w-]+))?\)", text_of(page)):
+        path = PAGES[page].parent / (file or page)
+        assert path.exists()
+        if heading:
+            assert re.search(
+                rf"^#+ {heading.replace('-', '[ -]')}$", path.read_text(encoding="utf-8"), re.M | re.I
+            )
+
+
+def test_the_tables_are_complete():
+    rows = re.findall(r"^\| (0x\w+) \| `(\w+)` \|", text_of("link.md"), re.M)
+    assert {int(apid, 16): name for apid, name in rows} == {
+        apid: kind.__name__ for apid, kind in PACKETS.items() if apid < FIRST_REPLY_APID
+    }
+    named = set(
+        re.findall(r"`([\w-]+)`", text_of("faults.md") + text_of("scenarios.md") + text_of("orbit.md"))
+    )
+    statuses = set(names_of("FIT").values()) - {"none", "running"}
+    assert {*SIZE_KEYS, *shipped_names(), *names_of("MODE").values(), *statuses} <= named
+    assert all(f"docs/{page}" in text_of("README.md") for page in PAGES if page != "README.md")
+
+
+@pytest.mark.parametrize("page", ["link.md", "python.md"])
+def test_the_examples_run(page):
+    for arguments in commands(page):
+        assert starkeel(*arguments).returncode == 0
+    (code,) = blocks(page, "python")
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
+
+
+def test_following_the_guide_adds_a_field_and_changes_the_control(tmp_path):
+    shutil.copytree(ROOT / "firmware", tmp_path / "firmware")
+    for block in blocks("extending.md", "diff"):
+        heading, *lines = block.splitlines(keepends=True)
+        path = tmp_path / heading.removeprefix("--- ").strip()
+        before = "".join(line[1:] for line in lines if line[0] != "+")
+        assert path.read_text().count(before) == 1
+        path.write_text(
+            path.read_text().replace(before, "".join(line[1:] for line in lines if line[0] != "-"))
+        )
+    (arguments,) = commands("extending.md")
+    changed = starkeel_json(*arguments, status=1, env=os.environ | {"PYTHONPATH": str(tmp_path / "firmware")})
+    assert [check["name"] for check in changed["checks"] if not check["passed"]] == ["rate_error"]
+    assert (
+        round(changed["metrics"]["rate_error_deg_s"] / api.run(duration_s=300.0).metrics["rate_error_deg_s"])
+        == 5
+    )
+    rates_rad_s = [
+        float(row["rate_rad_s"])
+        for row in csv.DictReader(Path("runs/changed/telemetry.csv").read_text().splitlines())
+    ]
+    # Three sines of 0.3 deg/s, which peak at nearly the same time.
+    assert 0.45 * DEG < max(rates_rad_s) < 0.52 * DEG
