@@ -10,7 +10,7 @@ from starkeel_flight.link import REPLIED, TELECOMMAND, Receiver, Sender
 from starkeel_flight.maths.clock import EPOCH
 from starkeel_flight.orbit.commands import handle_orbit_command
 from starkeel_flight.orbit.system import OrbitSystem
-from starkeel_flight.subset import reset
+from starkeel_flight.subset import reset, separate
 
 _NO_COMMAND = -1
 
@@ -88,6 +88,7 @@ class Core:
         self._sender.load(self._calibration, TELECOMMAND, 0)
         return self._sender.frame(out)
 
+    @separate
     def _handle(self, out: bytearray) -> int:
         command = self._receiver
         is_repeat = command.fingerprint() == self._last_command

@@ -31,6 +31,11 @@ def inline(function: "Function") -> "Function":
     return function
 
 
+def separate(function: "Function") -> "Function":
+    """Never expand a function at its call. Folding a large one into a loop can make more code, not less."""
+    return function
+
+
 def reset(state: "Any") -> None:
     """Put an object back as its __init__ made it. Compiled, this happens in place."""
     state.__init__()

@@ -2,6 +2,7 @@
 
 from starkeel_flight import codes, packets
 from starkeel_flight.maths.clock import Time
+from starkeel_flight.orbit.coefficient_pair import LARGEST_COEFFICIENT
 from starkeel_flight.orbit.gravity import MAX_DEGREE
 from starkeel_flight.orbit.state import FARTHEST_M
 
@@ -81,6 +82,13 @@ def is_valid_earth(earth: packets.EarthOrientation) -> bool:
         and earth.q_earth_from_inertial.is_near_unit()
         and 0.0 < earth.spin_rad_s.hi < 1.0e-3
     )
+
+
+def is_valid_gravity(chunk: packets.GravityChunk) -> bool:
+    for i in range(packets.GRAVITY_CHUNK):  # noqa: SIM110
+        if not abs(chunk.numbers[i]) <= LARGEST_COEFFICIENT:
+            return False
+    return True
 
 
 def is_valid_atmosphere(table: packets.Atmosphere) -> bool:

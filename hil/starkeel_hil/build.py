@@ -47,7 +47,7 @@ class Firmware:
 
     @cached_property
     def board_image(self) -> Image:
-        return toolchain.compile_image(self.program.c_source, BOARD_ARCH)
+        return toolchain.compile_image(self.program.c_source, BOARD_ARCH, toolchain.COMPACT)
 
     def library(self) -> Path:
         return toolchain.compile_library(self.program.c_source)

@@ -5,8 +5,10 @@ import dataclasses
 import brahe
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 
-from starkeel.flight.orbit import OrbitDriver
+from starkeel.flight.orbit import OrbitDriver, coefficient_scale
 from starkeel.orbit_model import ATMOSPHERE_HEIGHTS_M, Observations, gravity_field
 from starkeel.reference.dynamics import ReferenceDynamics
 from starkeel.sim.orbit_truth import propagator
@@ -14,7 +16,7 @@ from starkeel.units import NS_PER_S
 from tests.firmware.orbits import EPOCH, HEIGHTS_KM, NO_UNKNOWN_FORCES, fitted, model_for, true_orbit
 from tests.support import flight, linked, numbers, vec3, wide, wide_vec3
 
-sun_moon = flight("orbit.sun_moon")
+sun_moon, pairs = flight("orbit.sun_moon"), flight("orbit.coefficient_pair")
 DIRECTIONS = [each / np.linalg.norm(each) for each in np.random.default_rng(0).standard_normal((12, 3))] + [
     np.array([0, 0, -1.0])
 ]
@@ -32,9 +34,56 @@ def apart(found, expected):
     return np.linalg.norm(numbers(found) - expected) / np.linalg.norm(expected)
 
 
-@pytest.mark.parametrize("degree", [2, 9, 40])
-def test_gravity(degree):
-    dynamics, field = uploaded(model_for(degree=degree)), gravity_field()
+def through_one_word(c, s):
+    word = pairs.packed_pair(F32(c), F32(s))
+    return np.array([pairs.c_of(word), pairs.s_of(word)], float)
+
+
+@given(power=st.integers(0, 30), c=st.floats(-1, 1, width=32), s=st.floats(-1, 1, width=32))
+@example(power=0, c=-1.0, s=1.0)
+@example(power=0, c=1.0, s=-1.0)
+def test_a_packed_pair_keeps_13_bits_of_the_larger(power, c, s):
+    pair = np.array([c, s]) * float(pairs.LARGEST_COEFFICIENT) / 2**power
+    # Half a unit, which is at most 1/4095 of the larger, or else the smallest unit.
+    assert np.abs(through_one_word(*pair) - pair).max() <= 0.501 * max(np.abs(pair).max() / 4095, 2**-40)
+
+
+@pytest.fixture(scope="module")
+def stored_field(tmp_path_factory):
+    """EGM2008 in brahe, with the coefficients beyond degree 12 rounded as the board keeps them."""
+    field, path = gravity_field(), tmp_path_factory.mktemp("gravity") / "stored.gfc"
+    lines = [
+        f"product_type gravity_field\nmodelname stored\nearth_gravity_constant {field.gm}\nradius {field.radius}",
+        "max_degree 40\nerrors no\nnorm fully_normalized\ntide_system tide_free\nend_of_head",
+    ]
+    for n in range(41):
+        for m in range(n + 1):
+            pair, scale = np.array(field.get(n, m)), coefficient_scale(n, m)
+            c, s = pair if n <= 12 else through_one_word(*pair * scale) / scale
+            lines.append(f"gfc {n} {m} {c:.17e} {s:.17e} 0.0 0.0")
+    path.write_text("\n".join(lines) + "\n")
+    return brahe.GravityModel.from_file(str(path))
+
+
+def test_packed_coefficients_cost_far_less_than_stopping_at_degree_40(stored_field):
+    def apart_m_s2(other, degree):
+        return np.linalg.norm(
+            [
+                other.compute_spherical_harmonics(6.63e6 * direction, degree, degree)
+                - gravity_field().compute_spherical_harmonics(6.63e6 * direction, 40, 40)
+                for direction in DIRECTIONS
+            ]
+        )
+
+    rounding_m_s2 = apart_m_s2(stored_field, 40)
+    # A pair of degrees 13 to 40 is off by about 2^-13 of itself at most.
+    assert 0 < rounding_m_s2 < 2**-13 * apart_m_s2(gravity_field(), 12)
+    assert rounding_m_s2 < 0.001 * apart_m_s2(gravity_field(), 120)
+
+
+@pytest.mark.parametrize("degree", [2, 9, 12, 13, 25, 40])
+def test_gravity(degree, stored_field):
+    dynamics, field = uploaded(model_for(degree=degree)), stored_field
     for direction in DIRECTIONS:
         position_m = 6.63e6 * direction
         harmonics = dynamics.harmonics.acceleration_m_s2(

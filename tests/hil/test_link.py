@@ -100,6 +100,8 @@ def test_a_repeated_command_is_answered_again_and_carried_out_once():
         (packets.Sense, {"step": 5}, codes.ACK_OUT_OF_ORDER),
         (packets.CovarianceQuery, {"index": 15}, codes.ACK_INVALID),
         (packets.GravityChunk, {"first": 60}, codes.ACK_OUT_OF_ORDER),
+        (packets.GravityChunk, {"numbers": [0.00025] * 60}, codes.ACK_INVALID),
+        (packets.GravityChunk, {"numbers": [np.nan] * 60}, codes.ACK_INVALID),
         (packets.StartFit, {}, codes.ACK_NOT_READY),
         (packets.ClockSettings, {"period_us": 5}, codes.ACK_INVALID),
     ],

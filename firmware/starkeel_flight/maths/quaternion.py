@@ -4,7 +4,7 @@ from math import sqrt
 
 from starkeel_flight.maths.elementary import atan2
 from starkeel_flight.maths.vector import ZERO, Vec3
-from starkeel_flight.subset import Value, inline
+from starkeel_flight.subset import Value, fast, inline
 
 
 class Quat(Value):
@@ -14,9 +14,11 @@ class Quat(Value):
         self.w = w
         self.v = v
 
+    @inline
     def __add__(self, other: "Quat") -> "Quat":
         return Quat(self.w + other.w, self.v + other.v)
 
+    @inline
     def __sub__(self, other: "Quat") -> "Quat":
         return Quat(self.w - other.w, self.v - other.v)
 
@@ -99,6 +101,7 @@ class Attitude:
         self.q = q.normalised()
         self.residue = _NOTHING
 
+    @fast
     def turn(self, angle_body_rad: Vec3) -> None:
         q = self.q
         half = angle_body_rad * 0.5

@@ -4,9 +4,10 @@ from starkeel_flight import codes, packets, validation
 from starkeel_flight.link import Receiver, Sender
 from starkeel_flight.orbit.store import CAPACITY
 from starkeel_flight.orbit.system import OrbitSystem
-from starkeel_flight.subset import reset
+from starkeel_flight.subset import reset, separate
 
 
+@separate
 def handle_orbit_command(command: Receiver, orbit: OrbitSystem, reply: Sender) -> int:
     """Returns the code for an Ack, or REPLIED."""
     apid = command.apid()
@@ -59,7 +60,7 @@ def _orient(command: Receiver, orbit: OrbitSystem) -> int:
 
 def _load_gravity(command: Receiver, orbit: OrbitSystem) -> int:
     chunk = packets.GravityChunk()
-    if not (command.read(chunk) and chunk.is_finite()):
+    if not (command.read(chunk) and validation.is_valid_gravity(chunk)):
         return codes.ACK_INVALID
     return codes.ACK_ACCEPTED if orbit.dynamics.harmonics.load(chunk) else codes.ACK_OUT_OF_ORDER
 

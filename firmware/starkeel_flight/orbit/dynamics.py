@@ -28,7 +28,7 @@ class Dynamics:
 
     def step_kiloinstructions(self, fine: bool) -> int:
         """Roughly what a step of the propagator costs. Slices are cut by this, never by a clock."""
-        return 60 + coefficient_count(self.settings.degree) // 16 if fine else 35
+        return 60 + coefficient_count(self.settings.degree) // 12 if fine else 35
 
     def main_acceleration_m_s2(self, state: State) -> WideVec3:
         """The central term, J2 and the spin. This coarse model is enough to come near the orbit, and cheap."""

@@ -27,7 +27,7 @@ from starkeel_flight.orbit.state import (
 )
 from starkeel_flight.orbit.store import Store
 from starkeel_flight.orbit.variation import NO_VARIATION
-from starkeel_flight.subset import reset
+from starkeel_flight.subset import reset, separate
 
 _ALIGN = 0
 _PASS = 1
@@ -86,6 +86,7 @@ class OrbitFit:
             reset(self.residuals)
         self.propagator.begin(dynamics, orbit, is_close)
 
+    @separate
     def work(self, dynamics: Dynamics, store: Store) -> int:
         """Do one piece. Returns roughly what it cost, in thousands of instructions."""
         if not self.propagator.is_sane(dynamics):

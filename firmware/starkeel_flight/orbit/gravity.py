@@ -6,35 +6,86 @@ With (s, t, u) the direction of the position and rho = R / r, the potential is
 
 Q_nm is the m-th derivative of the Legendre polynomial P_n, scaled so that its leading term is
 (2u)^(n-m). That leaves a recursion with no square roots, no overflow and no trouble at the poles. The
-host folds the scaling into the coefficients, and sends the pairs (c, s) by order, then by degree.
+host folds the scaling into the coefficients. It sends the pairs (c, s) by order, then by degree: first
+all up to FULL_DEGREE, then the rest. Those are small enough to keep a pair in one word.
 """
 
 from math import sqrt
 
 from starkeel_flight.maths.vector import ZERO, Vec3
+from starkeel_flight.orbit.coefficient_pair import c_of, packed_pair, s_of
 from starkeel_flight.packets import GRAVITY_CHUNK, GravityChunk
-from starkeel_flight.subset import fast
+from starkeel_flight.subset import fast, inline, reset
 
 MAX_DEGREE = 40
+FULL_DEGREE = 12
+_FULL_COUNT = (FULL_DEGREE + 1) * (FULL_DEGREE + 2)
+_MOST_COUNT = (MAX_DEGREE + 1) * (MAX_DEGREE + 2)
 
 
 def coefficient_count(degree: int) -> int:
     return (degree + 1) * (degree + 2)
 
 
+class _OrderSums:
+    """The sums over the degrees of one order, and the recursion that climbs through them."""
+
+    @inline
+    def __init__(self) -> None:
+        self.c = 0.0
+        self.s = 0.0
+        self.outward_c = 0.0  # each term times n + 1
+        self.outward_s = 0.0
+        self.slope_c = 0.0  # each term's derivative by u, over 2 rho
+        self.slope_s = 0.0
+        self._order2 = 0.0
+        self._n = 0.0
+        self._q = 1.0  # rho^(n-m) Q_nm
+        self._q_before = 0.0
+        self._dq = 0.0
+        self._dq_before = 0.0
+
+    @inline
+    def begin(self, order: float) -> None:
+        reset(self)
+        self._order2 = order * order
+        self._n = order
+
+    @inline
+    def take(self, c: float, s: float, two_rho_u: float, recursion: float) -> None:
+        q = self._q
+        dq = self._dq
+        back = (self._n * self._n - self._order2) * recursion
+        self._n += 1.0
+        self.c += q * c
+        self.s += q * s
+        self.outward_c += self._n * (q * c)
+        self.outward_s += self._n * (q * s)
+        self.slope_c += dq * c
+        self.slope_s += dq * s
+        self._dq = q + two_rho_u * dq - back * self._dq_before
+        self._q = two_rho_u * q - back * self._q_before
+        self._dq_before = dq
+        self._q_before = q
+
+
 class Harmonics:
     def __init__(self) -> None:
         self.loaded = 0
-        self._coefficients = [0.0] * ((MAX_DEGREE + 1) * (MAX_DEGREE + 2))
-        self._recursion = [0.0] * (MAX_DEGREE + 1)
+        self._low = [0.0] * _FULL_COUNT
+        self._high = [0] * ((_MOST_COUNT - _FULL_COUNT) // 2)
 
     def load(self, chunk: GravityChunk) -> bool:
         """Chunks come in order, so that the count alone shows the field to be whole."""
         if chunk.first != self.loaded:
             return False
-        self.loaded = min(chunk.first + GRAVITY_CHUNK, len(self._coefficients))
+        self.loaded = min(chunk.first + GRAVITY_CHUNK, _MOST_COUNT)
         for i in range(chunk.first, self.loaded):
-            self._coefficients[i] = chunk.numbers[i - chunk.first]
+            number = chunk.numbers[i - chunk.first]
+            if i < _FULL_COUNT:
+                self._low[i] = number
+            elif i & 1 == 1:
+                self._high[(i - _FULL_COUNT) >> 1] = packed_pair(chunk.numbers[i - chunk.first - 1], number)
         return True
 
     @fast
@@ -43,8 +94,9 @@ class Harmonics:
         distance_m = sqrt(distance2_m2)
         direction = position_m * (1.0 / distance_m)
         rho = radius_m / distance_m
+        recursion = [0.0] * (MAX_DEGREE + 1)
         for n in range(degree + 1):
-            self._recursion[n] = 4.0 * rho * rho / float(4 * n * n - 1)
+            recursion[n] = 4.0 * rho * rho / float(4 * n * n - 1)
 
         slope = ZERO  # the sum's derivatives by s, t and u
         outward = 0.0  # the sum, each term times n + 1
@@ -53,47 +105,24 @@ class Harmonics:
         lower_real = 0.0  # the power before it
         lower_imaginary = 0.0
         two_rho_u = 2.0 * rho * direction.z
-        at = 0
+        sums = _OrderSums()
+        low = 0
+        high = 0
         for m in range(degree + 1):
             order = float(m)
-            order2 = order * order
-            n_float = order
-            q = 1.0  # rho^(n-m) Q_nm
-            q_before = 0.0
-            dq = 0.0  # its derivative by u, over 2 rho
-            dq_before = 0.0
-            sum_c = 0.0
-            sum_s = 0.0
-            outward_c = 0.0
-            outward_s = 0.0
-            slope_c = 0.0
-            slope_s = 0.0
-            for n in range(m, degree + 1):
-                c = self._coefficients[at]
-                s = self._coefficients[at + 1]
-                at += 2
-                back = (n_float * n_float - order2) * self._recursion[n]
-                n_float += 1.0
-                qc = q * c
-                qs = q * s
-                sum_c += qc
-                sum_s += qs
-                outward_c += n_float * qc
-                outward_s += n_float * qs
-                slope_c += dq * c
-                slope_s += dq * s
-                dq_next = q + two_rho_u * dq - back * dq_before
-                q_next = two_rho_u * q - back * q_before
-                dq_before = dq
-                q_before = q
-                dq = dq_next
-                q = q_next
+            sums.begin(order)
+            for n in range(m, min(degree, FULL_DEGREE) + 1):
+                sums.take(self._low[low], self._low[low + 1], two_rho_u, recursion[n])
+                low += 2
+            for n in range(max(m, FULL_DEGREE + 1), degree + 1):
+                sums.take(c_of(self._high[high]), s_of(self._high[high]), two_rho_u, recursion[n])
+                high += 1
 
-            outward += outward_c * real + outward_s * imaginary
+            outward += sums.outward_c * real + sums.outward_s * imaginary
             slope += Vec3(
-                order * (sum_c * lower_real + sum_s * lower_imaginary),
-                order * (sum_s * lower_real - sum_c * lower_imaginary),
-                2.0 * (slope_c * real + slope_s * imaginary),
+                order * (sums.c * lower_real + sums.s * lower_imaginary),
+                order * (sums.s * lower_real - sums.c * lower_imaginary),
+                2.0 * (sums.slope_c * real + sums.slope_s * imaginary),
             )
             lower_real = real
             lower_imaginary = imaginary

@@ -152,8 +152,8 @@ class Symbols:
         if arguments.defaults or arguments.vararg or arguments.kwarg or arguments.kwonlyargs:
             refuse(source, node, "parameters are plain: no defaults, *args, **kwargs or keyword-only")
         function.marks = frozenset(ast.unparse(decorator) for decorator in node.decorator_list)
-        if not function.marks <= {"measured", "fast", "inline"}:
-            refuse(source, node, "the only decorators are @measured, @fast and @inline")
+        if not function.marks <= {"measured", "fast", "inline", "separate"}:
+            refuse(source, node, "the only decorators are @measured, @fast, @inline and @separate")
         for position, argument in enumerate(arguments.posonlyargs + arguments.args):
             if function.owner and position == 0:
                 function.parameters[argument.arg] = function.owner

@@ -30,6 +30,8 @@ _BARE = [
 ]
 # VMLA rounds twice, as a multiply and an add do, and is one fetch instead of two.
 _CORTEX_M4F = "-mcpu=cortex_m4+vfp4d16sp-slowfpvmlx-loop_align"
+# For the flight code alone: these copy and hoist less, which saves about 1 KB.
+COMPACT = ("-mllvm", "-inline-threshold=0", "-mllvm", "-disable-machine-licm")
 _ARCH_FLAGS = {
     BOARD_ARCH: ["-target", "thumb-freestanding-eabihf", _CORTEX_M4F, "-Os"],
     DESKTOP_ARCH: ["-target", "x86_64-freestanding", "-mcpu=x86_64", "-O2", "-g0"],

@@ -81,9 +81,13 @@ def translate(root: Path = FLIGHT_SOURCE) -> Program:
 
 
 def _typedef(struct: Struct) -> list[str]:
+    fields = list(struct.fields.items())
+    if not (struct.is_value or struct.is_packet):
+        # The small fields go first, where the short forms of Thumb's loads and stores reach them.
+        fields.sort(key=lambda field: field[1].size)
     members = [
         model.storage(kind, f"m_{name}") + (" __attribute__((aligned(4)));" if kind.size % 4 else ";")
-        for name, kind in struct.fields.items()
+        for name, kind in fields
     ]
     lines = ["typedef struct {", *indented(members), f"}} {struct.c_name};"]
     if struct.is_packet:

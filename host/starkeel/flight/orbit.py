@@ -12,6 +12,7 @@ from starkeel.orbit_model import ATMOSPHERE_HEIGHTS_M, Observations, OrbitModel,
 from starkeel.rotations import conjugate
 from starkeel.units import NS_PER_S, Floats, Ints
 from starkeel_flight import codes, packets
+from starkeel_flight.orbit.gravity import FULL_DEGREE
 from starkeel_hil.dictionary import names_of
 from starkeel_hil.errors import TargetError
 from starkeel_hil.link import Link, RefusedError
@@ -35,21 +36,23 @@ def from_wide(words: Any) -> Floats:
     return total
 
 
+def coefficient_scale(n: int, m: int) -> float:
+    """From a fully normalised coefficient to that of starkeel_flight.orbit.gravity."""
+    factorial = math.factorial
+    norm = math.sqrt((2 if m else 1) * (2 * n + 1) * factorial(n - m) / factorial(n + m))
+    leading = factorial(2 * n) / (math.ldexp(1, 2 * n - m) * factorial(n) * factorial(n - m))
+    return norm * leading
+
+
 @cache
 def scaled_coefficients(degree: int) -> list[float]:
-    """In the order and scaling of starkeel_flight.orbit.gravity, without the central term and J2."""
-    field, factorial = gravity_field(), math.factorial
-    numbers = []
-    for m in range(degree + 1):
-        for n in range(m, degree + 1):
-            norm = math.sqrt((2 if m else 1) * (2 * n + 1) * factorial(n - m) / factorial(n + m))
-            leading = factorial(2 * n) / (2**n * factorial(n) * factorial(n - m) * 2 ** (n - m))
-            numbers += (
-                [0.0, 0.0]
-                if n < 2 or (n, m) == (2, 0)
-                else [each * norm * leading for each in field.get(n, m)]
-            )
-    return numbers
+    """In the order of the upload, without the central term and J2."""
+    terms = sorted((n > FULL_DEGREE, m, n) for n in range(degree + 1) for m in range(n + 1))
+    return [
+        0.0 if n < 2 or (n, m) == (2, 0) else each * coefficient_scale(n, m)
+        for _, m, n in terms
+        for each in gravity_field().get(n, m)
+    ]
 
 
 @dataclass(frozen=True)

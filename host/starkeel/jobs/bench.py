@@ -6,7 +6,7 @@ from starkeel.bench import desktop
 from starkeel.bench.dense import dense_baseline
 from starkeel.bench.samples import STEPS, AttitudeRun, OrbitRun, fit_orbit, fly_attitude, orbit_trial
 from starkeel.errors import InputError
-from starkeel.flight.connection import MEMORY_LIMIT_BYTES, MODELLED, Rig
+from starkeel.flight.connection import MODELLED, Rig
 from starkeel.jobs.orbit_trial import OrbitTrial
 from starkeel.jobs.progress import Progress, no_progress
 from starkeel.verdict import Verdict
@@ -35,19 +35,11 @@ def run_bench(rig: Rig, progress: Progress = no_progress) -> Verdict:
     _count_orbit_and_memory(verdict, firmware, attitude, orbit)
     progress(0.6)
     _time_desktop(verdict, firmware, attitude, trial)
-    _note_goals_missed(verdict)
-    return verdict
-
-
-def _note_goals_missed(verdict: Verdict) -> None:
-    """These two are goals, not limits; docs/performance.md says what stands in their way."""
-    times, memory_bytes = verdict.metrics["times_dense_c_high"], verdict.metrics["memory_bytes"]
+    times = verdict.metrics["times_dense_c_high"]
     if times < 13:
+        # A goal, not a limit; docs/performance.md says what stands in its way.
         verdict.notices.append(f"Goal missed: the EKF is {times:.1f} times as fast as dense C, not 13.")
-    if memory_bytes > 56 * 1024:
-        verdict.notices.append(
-            f"Goal missed: it takes {memory_bytes / 1024:.1f} KB of the board's heap, not 56."
-        )
+    return verdict
 
 
 def _profile(cycles: dict[str, Any]) -> list[list[Any]]:
@@ -106,7 +98,7 @@ def _count_orbit_and_memory(
     verdict.check("orbit_fit", fit_s if orbit.passes else float("nan"), 2.0, "s")
     verdict.check("worst_step", worst_ms, 20.0, "ms")
     verdict.check("filter_state", filter_bytes, 2048, "bytes")
-    verdict.check("memory", sum(parts.values()), MEMORY_LIMIT_BYTES, "bytes")
+    verdict.check("memory", sum(parts.values()), 56 * 1024, "bytes")
     verdict.metrics |= {
         "orbit_fit_s": fit_s,
         "orbit_fit_instructions": orbit.total.instructions,
