@@ -53,6 +53,15 @@ def products(p: Floats, q: Floats) -> Floats:
     return np.array(product(p.T, q.T)).T  # type: ignore[arg-type]
 
 
+def running_products(q: Floats) -> Floats:
+    """Row k is the product of rows 0 to k."""
+    result = q.copy()
+    if len(q) > 1:
+        result[1::2] = running_products(products(q[:-1:2], q[1::2]))
+        result[2::2] = products(result[1:-1:2], q[2::2])
+    return result
+
+
 def turns_between(p: Floats, q: Floats) -> Floats:
     """`turn_between`, row by row."""
     difference = products(p * [1, -1, -1, -1], q)

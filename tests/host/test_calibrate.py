@@ -1,3 +1,5 @@
+import itertools
+import operator
 import re
 
 import numpy as np
@@ -7,8 +9,8 @@ from scipy.spatial.transform import Rotation
 from starkeel import api
 from starkeel.checks.statistics import sigma_limit
 from starkeel.files.attitude import read_attitude
-from starkeel.rotations import turns_between
-from starkeel.units import ARCSEC, DEG, S_INDEX
+from starkeel.rotations import running_products, turns_between
+from starkeel.units import ARCSEC, DEG, DEG_PER_H_PER_SQRT_H, DEG_PER_SQRT_H, S_INDEX
 from tests.host.samples import CALIBRATION, NOISE, gyro_and_tracker, motion, write_pair
 from tests.support import MEMS_GYRO, failed, real_data, write_csv
 
@@ -70,6 +72,14 @@ def test_noise_that_is_not_given_is_estimated(tmp_path):
     assert_right(verdict)
     assert has_notice(verdict, "Estimated from the files")
     assert verdict.metrics["tracker_noise_arcsec"] == pytest.approx(20, rel=0.25)
+
+
+@pytest.mark.parametrize("every", [3, 5])
+def test_the_estimate_holds_when_the_body_turns_far_between_attitudes(tmp_path, every):
+    # Up to 50 degrees between two, with an error of S of some percent.
+    verdict = api.calibrate(*write_pair(tmp_path, TIMES_S, GYRO, TRACKER[::every], TIMES_S[:: 10 * every]))
+    assert_right(verdict)
+    assert verdict.metrics["tracker_noise_arcsec"] == pytest.approx(20, rel=0.5)
 
 
 def test_noise_that_is_stated_far_too_low_fails_the_verdict(tmp_path):
@@ -143,6 +153,53 @@ def test_what_the_motion_leaves_unobservable_is_named_and_keeps_an_honest_sigma(
     assert np.abs(
         (verdict.series["final_calibration"] - CALIBRATION) / verdict.series["final_sigma"]
     ).max() < sigma_limit(12)
+
+
+def turning(folder, seed, axis, peak_deg_s, gyro_noise=0.1, tracker_arcsec=2.0, walk=0.0):
+    """Ten minutes of swinging about one axis, at 10 Hz. Returns the files, and the calibration at their end."""
+    rng, times_s = np.random.default_rng(seed), 0.1 * np.arange(6001)
+    turns_rad = np.outer(peak_deg_s * DEG * 8 * np.sin(times_s / 8), axis)
+    walked_rad_s = np.cumsum(rng.normal(0, walk * DEG_PER_H_PER_SQRT_H * 0.1**0.5, (6000, 3)), axis=0)
+    gyro = np.diff(turns_rad, axis=0) @ (np.eye(3) + CALIBRATION[S_INDEX]).T
+    gyro += 0.1 * (CALIBRATION[:3] + walked_rad_s) + rng.normal(
+        0, gyro_noise * DEG_PER_SQRT_H * 0.1**0.5, gyro.shape
+    )
+    noise = Rotation.from_rotvec(rng.normal(0, tracker_arcsec * ARCSEC, gyro.shape))
+    q = (Rotation.from_rotvec(turns_rad[1:]) * noise).as_quat(scalar_first=True)
+    return write_pair(folder, times_s[1:], gyro, q, times_s[1:]), CALIBRATION + np.pad(
+        walked_rad_s[-1], (0, 9)
+    )
+
+
+@pytest.mark.parametrize(
+    ("axis", "peak_deg_s", "sensors", "unobservable"),
+    [
+        pytest.param(
+            (1, 0, 0), 8.0, {"tracker_arcsec": 0.5}, 6, id="the other axes see it through misalignment"
+        ),
+        pytest.param((0.8, 0.6, 0), 8.0, {}, 9, id="an oblique axis"),
+        pytest.param((1, 0, 0), 0.08, {}, 6, id="motion that is only ten times the noise"),
+        pytest.param((1, 0, 0), 8.0, {"walk": 3.0}, 6, id="a bias walk that barely shows"),
+        pytest.param(
+            (1, 0, 0), 0.0, {"gyro_noise": 0.003, "tracker_arcsec": 100.0}, 9, id="a fine gyro at rest"
+        ),
+    ],
+)
+def test_poor_motion_gives_honest_sigmas(tmp_path, axis, peak_deg_s, sensors, unobservable):
+    for seed in range(2):
+        pair, truth = turning(tmp_path, seed, axis, peak_deg_s, **sensors)
+        verdict = api.calibrate(*pair)
+        assert not failed(verdict)
+        assert len(verdict.metrics["unobservable"]) == unobservable
+        errors_sigma = (verdict.series["final_calibration"] - truth) / verdict.series["final_sigma"]
+        assert np.abs(errors_sigma).max() < sigma_limit(12)
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 64])
+def test_running_products(count):
+    turns = Rotation.from_rotvec(np.random.default_rng(count).normal(size=(count, 3)))
+    expected = [each.as_quat(scalar_first=True) for each in itertools.accumulate(turns, operator.mul)]
+    assert running_products(turns.as_quat(scalar_first=True)) == pytest.approx(np.array(expected), abs=1e-13)
 
 
 def test_the_attitude_goes_out_as_an_aem_which_can_come_back_in(tmp_path):

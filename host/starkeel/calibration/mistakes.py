@@ -6,25 +6,24 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.signal import correlate
 
-from starkeel.calibration.motion import Intervals, Motion
+from starkeel.calibration.motion import FEWEST_INTERVALS, Intervals, Motion
 from starkeel.errors import InputError
 from starkeel.rotations import turns_between
 from starkeel.units import DEG, Floats
 
-_FEWEST_INTERVALS = 20
 # A change is believed when it shrinks the disagreement between the sensors by this factor.
 _CONVINCING = 2.5
 
 
 def _spread(rows: Floats) -> float:
     return (
-        float(np.quantile(np.linalg.norm(rows, axis=1), 0.8)) if len(rows) >= _FEWEST_INTERVALS else math.nan
+        float(np.quantile(np.linalg.norm(rows, axis=1), 0.8)) if len(rows) >= FEWEST_INTERVALS else math.nan
     )
 
 
 def _misfit(intervals: Intervals) -> float:
     """What no linear calibration explains."""
-    return _spread(intervals.linear_fit()[1]) if len(intervals) >= _FEWEST_INTERVALS else math.inf
+    return _spread(intervals.linear_fit()[1]) if len(intervals) >= FEWEST_INTERVALS else math.inf
 
 
 def _varying(turns_rad: Floats, span_s: Floats) -> Floats:
@@ -42,11 +41,13 @@ def refuse_mistakes(motion: Motion, given_offset_s: float, notices: list[str]) -
     offset_s = _clock_offset_s(motion, lag)
     plain, conjugated = (motion.intervals(lag, offset_s, conjugate) for conjugate in (False, True))
     motion_rad = _spread(_varying(plain.tracker_rad, plain.span_s))
-    if not motion_rad > 4 * min(_misfit(plain), _misfit(conjugated)):
+    # The misfit is in the gyro's unit, whatever that is. At rest, it is all that the gyro shows.
+    gyro_motion = _spread(_varying(plain.gyro_rad, plain.span_s))
+    if not gyro_motion > 4 * min(_misfit(plain), _misfit(conjugated)):
         return
 
     found = []
-    ratio = _spread(_varying(plain.gyro_rad, plain.span_s)) / motion_rad
+    ratio = gyro_motion / motion_rad
     if not 0.6 < ratio < 1.6:
         advice = {
             1 / DEG: "they are in degrees; give --gyro-unit",
@@ -92,7 +93,7 @@ def _refined_offset_s(motion: Motion, lag: int, around_s: float, within_s: float
 def _clock_offset_s(motion: Motion, lag: int) -> float:
     """What to add to the attitudes' times, or zero. The size of the rate is the same in any axes, so it is matched."""
     grid, times_s = motion.grid, motion.times_s
-    if len(times_s) < lag + _FEWEST_INTERVALS:
+    if len(times_s) < lag + FEWEST_INTERVALS:
         return 0.0
     spans_s = times_s[lag:] - times_s[:-lag]
     spacing_s = max(

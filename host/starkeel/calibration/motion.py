@@ -6,13 +6,48 @@ import numpy as np
 
 from starkeel.calibration.grid import Grid
 from starkeel.rotations import products, turns_between
-from starkeel.units import Flags, Floats
+from starkeel.units import Flags, Floats, Ints
 
+FEWEST_INTERVALS = 20
 _MOST_INTERVALS = 20_000
+
+
+def robust_fit(design: Floats, values: Floats, kept: Flags | None = None) -> tuple[Floats, Floats]:
+    """The solution and residuals of  values = design x,  with gross errors left out.
+
+    Each row of `values` is a vector. `design` has a row for it, or a matrix with a row for each component.
+    """
+    sizes = np.linalg.norm(values, axis=1)
+    for _ in range(4):
+        rows = sizes <= 3 * np.quantile(sizes, 0.75) if kept is None else kept
+        left = design[rows].reshape(-1, design.shape[-1])
+        solution = np.linalg.lstsq(
+            left, values[rows].ravel() if design.ndim == 3 else values[rows], rcond=None
+        )[0]
+        residuals = values - design @ solution
+        sizes, kept = np.linalg.norm(residuals, axis=1), None
+    return solution, residuals
+
+
+def independent_axes(rates_rad_s: Floats, noise_variance: float | Floats) -> list[int]:
+    """The axes whose rate varies by clearly more than the noise, beyond what the others in the list explain."""
+    sizes = np.linalg.norm(rates_rad_s - np.median(rates_rad_s, axis=0), axis=1)
+    usual = rates_rad_s[sizes <= np.quantile(sizes, 0.995, method="higher")]
+    left = usual - usual.mean(axis=0)
+    # Rounding is not motion either.
+    floor = 25 * noise_variance + 1e-12 * left.var(axis=0).max()
+    axes: list[int] = []
+    while (excess := left.var(axis=0) - floor).max() > 0:
+        axes.append(int(excess.argmax()))
+        taken = left[:, axes[-1]]
+        left = left - np.outer(taken, taken @ left / (taken @ taken))
+    return axes
 
 
 @dataclass(frozen=True)
 class Intervals:
+    first: Ints
+    """The attitude at which each starts."""
     span_s: Floats
     gyro_rad: Floats
     tracker_rad: Floats
@@ -23,12 +58,7 @@ class Intervals:
     def linear_fit(self) -> tuple[Floats, Floats]:
         """M and the residuals of  gyro = M tracker + bias span,  with gross errors left out of the fit."""
         design = np.column_stack([self.tracker_rad, self.span_s])
-        kept = self._plausible()
-        for _ in range(4):
-            solution = np.linalg.lstsq(design[kept], self.gyro_rad[kept], rcond=None)[0]
-            residuals = self.gyro_rad - design @ solution
-            sizes = np.linalg.norm(residuals, axis=1)
-            kept = sizes <= 3 * np.quantile(sizes, 0.75)
+        solution, residuals = robust_fit(design, self.gyro_rad, self._plausible())
         return solution[:3].T, residuals
 
     def _plausible(self) -> Flags:
@@ -71,7 +101,9 @@ class Motion:
             gyro_rad += (
                 at(end_s, self._area_sum_rad2) - at(start_s, self._area_sum_rad2) - np.cross(before, gyro_rad)
             ) / 2
-        return Intervals(end_s - start_s, gyro_rad, turns_between(q[first], q[first + lag]).reshape(-1, 3))
+        return Intervals(
+            first, end_s - start_s, gyro_rad, turns_between(q[first], q[first + lag]).reshape(-1, 3)
+        )
 
     def telling_lag(self) -> int:
         """The shortest over which the body turns by about three degrees, if it ever does."""

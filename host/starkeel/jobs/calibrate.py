@@ -7,10 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from starkeel.calibration.drift import Drift
 from starkeel.calibration.grid import Grid, on_grid
 from starkeel.calibration.mistakes import refuse_mistakes
 from starkeel.calibration.motion import Motion, in_body_axes
-from starkeel.calibration.noise import Noise, estimate_noise, gate_for, turned_axes
+from starkeel.calibration.noise import Noise, estimate_noise, gate_for
+from starkeel.calibration.observability import turned_axes, widened_sigma
 from starkeel.checks.estimates import Estimates
 from starkeel.checks.gap import attitudes
 from starkeel.errors import InputError
@@ -100,10 +102,12 @@ def calibrate_files(
     motion = Motion(grid, times_s, q)
     refuse_mistakes(motion, options.time_offset, notices)
     rows, ages_s = _schedule(grid, times_s, tracker, notices)
-    noise = _noise(motion, options, notices)
+    drift = Drift(motion)
+    noise = _noise(drift, options, notices)
     prior_sigma = prior_sigmas(options.bias_sigma * DEG, options.scale_sigma / 100, options.scale_sigma / 100)
-    held = np.isin(np.arange(12), S_INDEX[:, ~turned_axes(grid, noise)])
-    model = _filter_model(grid, noise, np.where(held, _HELD_SIGMA, prior_sigma), gate_for(motion, noise))
+    turned = turned_axes(grid, noise)
+    held = np.isin(np.arange(12), S_INDEX[:, ~turned])
+    model = _filter_model(grid, noise, np.where(held, _HELD_SIGMA, prior_sigma), gate_for(drift, noise))
 
     with connect(rig) as connection:
         verdict = Verdict(
@@ -112,7 +116,7 @@ def calibrate_files(
         estimates, steps, estimated_q = _filter(connection.link, model, grid, q, rows, ages_s, progress)
         _judge(verdict, estimates)
         connection.judge(verdict)
-    _report(verdict, estimates, grid, held, prior_sigma, noise)
+    _report(verdict, estimates, grid, turned, prior_sigma, noise)
     if rig.folder and len(steps):
         is_dated = options.epoch is not None or gyro.stamps.scale != SECONDS
         stamps = Stamps(
@@ -142,14 +146,14 @@ def _schedule(grid: Grid, times_s: Floats, tracker: AttitudeFile, notices: list[
     return rows, ages_s
 
 
-def _noise(motion: Motion, options: CalibrateOptions, notices: list[str]) -> Noise:
+def _noise(drift: Drift, options: CalibrateOptions, notices: list[str]) -> Noise:
     given = {
         "--gyro-noise": options.gyro_noise,
         "--bias-walk": options.bias_walk,
         "--tracker-noise": options.tracker_noise,
     }
     units = (DEG_PER_SQRT_H, DEG_PER_H_PER_SQRT_H, ARCSEC)
-    found = dataclasses.astuple(estimate_noise(motion)) if None in given.values() else (0.0, 0.0, 0.0)
+    found = dataclasses.astuple(estimate_noise(drift)) if None in given.values() else (0.0, 0.0, 0.0)
     figures = {
         name: min(each, 0.1) / unit if value is None else value
         for (name, value), each, unit in zip(given.items(), found, units, strict=True)
@@ -223,13 +227,10 @@ def _judge(verdict: Verdict, estimates: Estimates) -> None:
 
 
 def _report(
-    verdict: Verdict, estimates: Estimates, grid: Grid, held: Flags, prior_sigma: Floats, noise: Noise
+    verdict: Verdict, estimates: Estimates, grid: Grid, turned: Flags, prior_sigma: Floats, noise: Noise
 ) -> None:
     estimate, sigma = estimates.last["calibration"].astype(float), estimates.last["sigma"][3:].astype(float)
-    # A steady rate about an axis that was held hides its scale error in the bias.
-    steady_rad_s = np.nanmean(grid.angles_rad, axis=0) / grid.step_s - estimate[:3]
-    sigma[:3] = np.sqrt(sigma[:3] ** 2 + np.sum((held * prior_sigma)[S_INDEX] ** 2 * steady_rad_s**2, axis=1))
-    sigma = np.where(held, prior_sigma, sigma)
+    sigma = widened_sigma(estimate, sigma, prior_sigma, turned, grid, noise, estimates.used)
     unobservable = [
         name for name, left in zip(CALIBRATION_NAMES, sigma / prior_sigma, strict=True) if left > 0.5
     ]
