@@ -4,7 +4,8 @@ import pytest
 from starkeel import api
 from starkeel.files.dates import parse_instant
 from starkeel.files.orbit import read_orbit
-from tests.firmware.orbits import EPOCH_NS
+from starkeel.timescales import label
+from tests.firmware.orbits import EPOCH_NS, model_for, true_orbit
 from tests.host.samples import orbit_rows, write_orbit
 from tests.support import failed, real_data, write_csv
 
@@ -40,6 +41,18 @@ def test_the_orbit_is_written_at_the_inputs_epochs_and_predicted_past_them(tmp_p
         written, rel=0, abs=1e-3
     )
     assert (tmp_path / "out/prediction.csv").read_text().splitlines()[-1].startswith("2024-03-01T01:57:17")
+
+
+@pytest.mark.parametrize(("every_s", "lowest_m"), [(900.0, 0.0), (60.0, 1.5e7)], ids=["sparse", "a gap"])
+def test_a_perigee_that_the_file_does_not_show_still_sets_the_step(tmp_path, every_s, lowest_m):
+    times_s = np.arange(0, 43000, every_s)
+    positions_m = true_orbit("Molniya", 43000.0, mean_anomaly_deg=100.0).earth_fixed(times_s)[:, :3]
+    seen = np.linalg.norm(positions_m, axis=1) > lowest_m
+    positions_m[5] += 3e5
+    stamps = [label(EPOCH_NS + int(time_s) * 10**9, "gps") for time_s in times_s[seen]]
+    verdict = fit(write_csv(tmp_path / "fixes.csv", "time_gps,x_m,y_m,z_m", stamps, *positions_m[seen].T))
+    assert not failed(verdict)
+    assert verdict.metrics["integrator_step_s"] == model_for("Molniya").step_s
 
 
 def test_errors_are_split_into_the_right_axes(tmp_path):

@@ -10,9 +10,9 @@ from starkeel.errors import InputError
 from starkeel.files.options import FileOptions
 from starkeel.files.orbit import OrbitFile
 from starkeel.files.stamps import SECONDS, parse_time, time_text
+from starkeel.jobs.apsides import apsides_m
 from starkeel.jobs.limits import check_ranges
 from starkeel.orbit_model import Observations, OrbitModel, gravity_field, orbit_model, with_model_error
-from starkeel.reference.measurements import measurements_of
 from starkeel.scenario.orbit import Fit
 from starkeel.units import NS_PER_S, Floats, Ints
 from starkeel_flight import codes
@@ -69,7 +69,7 @@ class FitPlan:
 def plan_fit(file: OrbitFile, options: FitOptions, files: FileOptions) -> FitPlan:
     ns, scale, notices = file.stamps.ns, file.stamps.scale, list(file.notices)
     start_ns = parse_time(options.start, scale, "--start") if options.start else int(ns[0])
-    perigee_m, apogee_m = _apsides_m(file)
+    perigee_m, apogee_m = apsides_m(file)
     period_s = 2 * math.pi * math.sqrt((0.5 * (perigee_m + apogee_m)) ** 3 / gravity_field().gm)
     arc_s = options.arc or (_ARC_S if period_s < 2 * _ARC_S else min(period_s, _LONGEST_ARC_S))
     if options.sliding and options.arc is None:
@@ -114,24 +114,6 @@ def plan_fit(file: OrbitFile, options: FitOptions, files: FileOptions) -> FitPla
     is_sparse = len(rows) > 1 and np.median(np.diff(ns[rows])) > period_s / 6 * NS_PER_S
     guess = file.states[rows[0]] if is_sparse and np.isfinite(file.states[rows[0]]).all() else None
     return FitPlan(model, observations, guess, origin_ns, scale, epoch_ns, notices)
-
-
-def _apsides_m(file: OrbitFile) -> tuple[float, float]:
-    """Roughly, and in spite of gross errors. They only set the step and the allowance for the model."""
-    if file.pseudoranges_m is None:
-        distances_m = np.linalg.norm(file.states[:, :3], axis=1)
-    else:
-        some = np.flatnonzero(
-            np.isin(file.stamps.ns, (epochs := np.unique(file.stamps.ns))[:: 1 + len(epochs) // 100])
-        )
-        ranges = Observations.of(
-            file.stamps.ns[some], codes.KIND_PSEUDORANGE, file.states[some, :3], file.pseudoranges_m[some], 10
-        )
-        distances_m = np.array([math.hypot(*each.vector) for each in measurements_of(ranges)] or [7e6])
-    if len(distances_m) >= 9:
-        distances_m = np.median(np.lib.stride_tricks.sliding_window_view(distances_m, 9), axis=1)
-    plausible_m = distances_m[(distances_m > 6.45e6) & (distances_m < 1.5e8)]
-    return (float(plausible_m.min()), float(plausible_m.max())) if len(plausible_m) else (7e6, 7e6)
 
 
 def _observations(file: OrbitFile, rows: Ints, options: FitOptions) -> Observations:
