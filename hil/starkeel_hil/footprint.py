@@ -3,9 +3,11 @@
 from starkeel_flight.link import MAX_FRAME_BYTES
 from starkeel_hil.build import EXECUTIVE_FILE, Firmware
 
-# Both measured on a Cortex-M4F MicroPython under QEMU; docs/performance.md says how.
+# These three were measured on a Cortex-M4F MicroPython under QEMU; docs/performance.md says how.
 # The interpreter's own objects for the two modules: names, dictionaries, functions, the poller.
 INTERPRETER_OBJECTS_BYTES = 2650
+# Needed only for a moment: compiling main.py, open files, and the gaps that they leave.
+LOADING_BYTES = 3072
 # Bytecode and calls into the interpreter for one step whose command arrives in one read.
 EXECUTIVE_INSTRUCTIONS = 18500
 # The interpreter runs from flash, with wait states and branches at every bytecode. This is a guess.

@@ -93,6 +93,7 @@ def test_an_earlier_backup_is_never_replaced(board):
         ({"mpy": 7 << 10 | 2 << 8 | 6}, "loads .mpy 6.2"),
         ({"mpy": 4 << 10 | 3 << 8 | 6}, "armv6m"),
         ({"free_heap_bytes": 40_000}, "free heap"),
+        ({"free_heap_bytes": 58_500}, "free heap"),  # enough to hold it, but too little to load it
         ({"free_flash_bytes": 20_000}, "free flash"),
     ],
 )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from starkeel_hil.board.repl import Repl
 from starkeel_hil.build import CORE_FILE, EXECUTIVE_FILE, MAIN_FILE, Firmware
 from starkeel_hil.compiler.toolchain import BOARD_ARCH, DESKTOP_ARCH
-from starkeel_hil.footprint import memory_parts
+from starkeel_hil.footprint import LOADING_BYTES, memory_parts
 
 _ARCHITECTURES = (
     "none",
@@ -91,7 +91,7 @@ class Facts:
             )
         if found:
             return found
-        heap_bytes = sum(memory_parts(firmware).values())
+        heap_bytes = sum(memory_parts(firmware).values()) + LOADING_BYTES
         if self.free_heap_bytes < heap_bytes:
             found.append(
                 f"it has {self.free_heap_bytes:,} bytes of free heap, and Starkeel needs {heap_bytes:,}"
