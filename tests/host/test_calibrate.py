@@ -117,6 +117,11 @@ def test_a_conjugated_quaternion_is_noticed_and_can_be_put_right(tmp_path):
     assert_right(calibrated(pair, conjugate=True))
 
 
+def test_a_scalar_at_the_other_end_is_not_taken_for_a_conjugate(tmp_path):
+    with pytest.raises(api.InputError, match=r"^the quaternions' scalar seems to be at the other end"):
+        calibrated(write_pair(tmp_path, TIMES_S, GYRO, np.roll(TRACKER, -1, axis=1)))
+
+
 def test_degrees_for_radians_are_noticed_and_can_be_put_right(tmp_path):
     pair = write_pair(tmp_path, TIMES_S, GYRO / DEG, TRACKER)
     with pytest.raises(api.InputError, match="in degrees; give --gyro-unit"):

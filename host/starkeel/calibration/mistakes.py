@@ -40,15 +40,16 @@ def refuse_mistakes(motion: Motion, given_offset_s: float, notices: list[str]) -
     lag = motion.telling_lag()
     offset_s = _clock_offset_s(motion, lag)
     plain, conjugated = (motion.intervals(lag, offset_s, conjugate) for conjugate in (False, True))
-    motion_rad = _spread(_varying(plain.tracker_rad, plain.span_s))
     # The misfit is in the gyro's unit, whatever that is. At rest, it is all that the gyro shows.
-    gyro_motion = _spread(_varying(plain.gyro_rad, plain.span_s))
-    if not gyro_motion > 4 * min(_misfit(plain), _misfit(conjugated)):
+    if not _spread(_varying(plain.gyro_rad, plain.span_s)) > 4 * min(_misfit(plain), _misfit(conjugated)):
         return
+    is_conjugated = _misfit(plain) > _CONVINCING * _misfit(conjugated) or (
+        _apart_rad(plain) > _CONVINCING * _apart_rad(conjugated)
+    )
+    intervals = conjugated if is_conjugated else plain
 
     found = []
-    ratio = gyro_motion / motion_rad
-    if not 0.6 < ratio < 1.6:
+    if (ratio := _unit_ratio(intervals)) != 1:
         advice = {
             1 / DEG: "they are in degrees; give --gyro-unit",
             DEG: "they are in radians; give --gyro-unit",
@@ -59,17 +60,18 @@ def refuse_mistakes(motion: Motion, given_offset_s: float, notices: list[str]) -
         )
         example = "deg/s (deg for increments)" if ratio > 1 else "rad/s (rad for increments)"
         found.append(f"the gyro's values are {ratio:.3g} times what the attitudes show, so {cause} {example}")
-    else:
-        ratio = 1.0
-    apart, apart_conjugated = (
-        _spread(_varying(each.gyro_rad / ratio - each.tracker_rad, each.span_s))
-        for each in (plain, conjugated)
-    )
-    if _misfit(plain) > _CONVINCING * _misfit(conjugated) or apart > _CONVINCING * apart_conjugated:
+    are_axes_apart = _apart_rad(intervals) > 0.5 * _spread(_varying(intervals.tracker_rad, intervals.span_s))
+    if is_conjugated and are_axes_apart:
+        # Moving the scalar to the other end both conjugates a quaternion and swaps its axes.
+        found.append(
+            "the quaternions' scalar seems to be at the other end; check the columns' names and "
+            "--quaternion-order, or else give --conjugate and --mount"
+        )
+    elif is_conjugated:
         found.append(
             "the quaternions turn the other way, from the reference frame into the body; give or remove --conjugate"
         )
-    elif apart > 0.5 * motion_rad:
+    elif are_axes_apart:
         found.append(
             "the two sensors' axes differ by tens of degrees; give --mount, and check the order of the quaternion"
         )
@@ -78,6 +80,19 @@ def refuse_mistakes(motion: Motion, given_offset_s: float, notices: list[str]) -
     if found:
         raise InputError("; and ".join(found))
     _note_small_offset(motion, lag, given_offset_s, notices)
+
+
+def _unit_ratio(intervals: Intervals) -> float:
+    """The gyro's motion over the attitudes', or exactly one if a scale error could explain it."""
+    gyro, tracker = (
+        _spread(_varying(each, intervals.span_s)) for each in (intervals.gyro_rad, intervals.tracker_rad)
+    )
+    return 1.0 if 0.6 * tracker < gyro < 1.6 * tracker else gyro / max(tracker, 1e-30)
+
+
+def _apart_rad(intervals: Intervals) -> float:
+    turns_rad = intervals.gyro_rad / _unit_ratio(intervals) - intervals.tracker_rad
+    return _spread(_varying(turns_rad, intervals.span_s))
 
 
 def _best_misfit(motion: Motion, lag: int, offset_s: float) -> float:
