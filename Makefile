@@ -14,7 +14,7 @@ test: .venv/.test-installed
 bench: .venv/.bench-installed
 	$(BIN)/starkeel bench
 
-# 30 simulated days, in about half an hour.
+# 30 simulated days, in up to an hour.
 soak: .venv/.installed
 	$(BIN)/python tests/soak.py
 
