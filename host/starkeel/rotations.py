@@ -53,6 +53,10 @@ def products(p: Floats, q: Floats) -> Floats:
     return np.array(product(p.T, q.T)).T  # type: ignore[arg-type]
 
 
+def conjugates(q: Floats) -> Floats:
+    return q * [1, -1, -1, -1]
+
+
 def running_products(q: Floats) -> Floats:
     """Row k is the product of rows 0 to k."""
     result = q.copy()
@@ -64,7 +68,7 @@ def running_products(q: Floats) -> Floats:
 
 def turns_between(p: Floats, q: Floats) -> Floats:
     """`turn_between`, row by row."""
-    difference = products(p * [1, -1, -1, -1], q)
+    difference = products(conjugates(p), q)
     w, vector = difference[:, :1], difference[:, 1:]
     sine = np.maximum(np.linalg.norm(vector, axis=1, keepdims=True), 1e-300)
     turns: Floats = vector * np.copysign(2 * np.arctan2(sine, np.abs(w)) / sine, w)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from starkeel.calibration.motion import FEWEST_INTERVALS, Motion, independent_axes, robust_fit
-from starkeel.rotations import products, running_products, turns_between
+from starkeel.rotations import conjugates, products, running_products, turns_between
 from starkeel.units import Floats
 
 _MOST_ATTITUDES = 50_000
@@ -49,10 +49,11 @@ class Drift:
         return independent_axes(intervals.gyro_rad / span_s, noise_rad_s**2)
 
     def _changes(self, lag: int) -> tuple[Floats, Floats, Floats]:
-        intervals = self._motion.intervals(lag)
-        first, last = intervals.first, intervals.first + lag
+        first, times_s = self._motion.first_attitudes(lag), self._motion.times_s
+        last = first + lag
+        span_s = times_s[last] - times_s[first]
         turns_rad = turns_between(self._q_reference_from_start[first], self._q_reference_from_start[last])
-        return intervals.span_s, turns_rad.reshape(-1, 3), self._partials[last] - self._partials[first]
+        return span_s, turns_rad.reshape(-1, 3), self._partials[last] - self._partials[first]
 
     def _integrate(self, angles_rad: Floats) -> None:
         """At each attitude: the frame in which the gyro started, and its turn for each unit of correction."""
@@ -66,7 +67,7 @@ class Drift:
         age = np.clip((ends_s[steps] - times_s) / self._motion.grid.step_s, 0, 1)[:, None]
         since_rad = age * (angles_rad[steps] + (1 - age) / 2 * changes_rad[steps])
         q_then = products(q_start_from_body[steps], _quaternions(-since_rad))
-        self._q_reference_from_start = products(self._motion.q, q_then * [1, -1, -1, -1])
+        self._q_reference_from_start = products(self._motion.q, conjugates(q_then))
 
         halfway = Rotation.from_quat(
             products(q_start_from_body, _quaternions(-angles_rad / 2)), scalar_first=True

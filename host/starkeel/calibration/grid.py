@@ -23,6 +23,9 @@ class Grid:
     angles_rad: Floats
     """Over each step; NaN where the gyro said nothing."""
 
+    def measured_rad(self) -> Floats:
+        return self.angles_rad[np.isfinite(self.angles_rad[:, 0])]
+
 
 def on_grid(gyro: GyroFile, notices: list[str]) -> Grid:
     if len(gyro.values) < _FEWEST_SAMPLES:

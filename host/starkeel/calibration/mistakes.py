@@ -40,10 +40,11 @@ def refuse_mistakes(motion: Motion, given_offset_s: float, notices: list[str]) -
     lag = motion.telling_lag()
     offset_s = _clock_offset_s(motion, lag)
     plain, conjugated = (motion.intervals(lag, offset_s, conjugate) for conjugate in (False, True))
+    plain_misfit, conjugated_misfit = _misfit(plain), _misfit(conjugated)
     # The misfit is in the gyro's unit, whatever that is. At rest, it is all that the gyro shows.
-    if not _spread(_varying(plain.gyro_rad, plain.span_s)) > 4 * min(_misfit(plain), _misfit(conjugated)):
+    if not _spread(_varying(plain.gyro_rad, plain.span_s)) > 4 * min(plain_misfit, conjugated_misfit):
         return
-    is_conjugated = _misfit(plain) > _CONVINCING * _misfit(conjugated) or (
+    is_conjugated = plain_misfit > _CONVINCING * conjugated_misfit or (
         _apart_rad(plain) > _CONVINCING * _apart_rad(conjugated)
     )
     intervals = conjugated if is_conjugated else plain

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from starkeel.calibration.grid import Grid
-from starkeel.rotations import products, turns_between
+from starkeel.rotations import conjugates, products, turns_between
 from starkeel.units import Flags, Floats, Ints
 
 FEWEST_INTERVALS = 20
@@ -17,16 +17,21 @@ def robust_fit(design: Floats, values: Floats, kept: Flags | None = None) -> tup
 
     Each row of `values` is a vector. `design` has a row for it, or a matrix with a row for each component.
     """
-    sizes = np.linalg.norm(values, axis=1)
+    if kept is None:
+        kept = _not_gross(values)
     for _ in range(4):
-        rows = sizes <= 3 * np.quantile(sizes, 0.75) if kept is None else kept
-        left = design[rows].reshape(-1, design.shape[-1])
-        solution = np.linalg.lstsq(
-            left, values[rows].ravel() if design.ndim == 3 else values[rows], rcond=None
-        )[0]
+        left = design[kept].reshape(-1, design.shape[-1])
+        right = values[kept].ravel() if design.ndim == 3 else values[kept]
+        solution = np.linalg.lstsq(left, right, rcond=None)[0]
         residuals = values - design @ solution
-        sizes, kept = np.linalg.norm(residuals, axis=1), None
+        kept = _not_gross(residuals)
     return solution, residuals
+
+
+def _not_gross(rows: Floats) -> Flags:
+    sizes = np.linalg.norm(rows, axis=1)
+    kept: Flags = sizes <= 3 * np.quantile(sizes, 0.75)
+    return kept
 
 
 def independent_axes(rates_rad_s: Floats, noise_variance: float | Floats) -> list[int]:
@@ -46,8 +51,6 @@ def independent_axes(rates_rad_s: Floats, noise_variance: float | Floats) -> lis
 
 @dataclass(frozen=True)
 class Intervals:
-    first: Ints
-    """The attitude at which each starts."""
     span_s: Floats
     gyro_rad: Floats
     tracker_rad: Floats
@@ -78,31 +81,32 @@ class Motion:
         before = self._angle_sum_rad - np.nan_to_num(grid.angles_rad)
         self._area_sum_rad2 = np.cumsum(np.cross(before, np.nan_to_num(grid.angles_rad)), axis=0)
 
+    def first_attitudes(self, lag: int, offset_s: float = 0.0) -> Ints:
+        """Those that begin an interval of usual length, which the gyro saw whole."""
+        first = np.arange(0, len(self.times_s) - lag, 1 + len(self.times_s) // _MOST_INTERVALS)
+        start_s, end_s = self.times_s[first] + offset_s, self.times_s[first + lag] + offset_s
+        whole = self._at(end_s, self._missing_sum)[:, 0] == self._at(start_s, self._missing_sum)[:, 0]
+        usual = end_s - start_s <= 2 * np.median(end_s - start_s) if len(first) else whole
+        kept: Flags = whole & usual & (start_s >= self.grid.ends_s[0]) & (end_s <= self.grid.ends_s[-1])
+        return first[kept]
+
     def intervals(
         self, lag: int = 1, offset_s: float = 0.0, conjugate: bool = False, coning: bool = False
     ) -> Intervals:
         """From each attitude to the one `lag` later, with `offset_s` added to their times."""
-        first = np.arange(0, len(self.times_s) - lag, 1 + len(self.times_s) // _MOST_INTERVALS)
-        ends_s, q = self.grid.ends_s, self.q * [1, -1, -1, -1] if conjugate else self.q
+        first, q = self.first_attitudes(lag, offset_s), conjugates(self.q) if conjugate else self.q
         start_s, end_s = self.times_s[first] + offset_s, self.times_s[first + lag] + offset_s
-
-        def at(times_s: Floats, sums: Floats) -> Floats:
-            return np.column_stack(
-                [np.interp(times_s, ends_s, column) for column in sums.reshape(len(ends_s), -1).T]
-            )
-
-        whole = at(end_s, self._missing_sum)[:, 0] == at(start_s, self._missing_sum)[:, 0]
-        usual = end_s - start_s <= 2 * np.median(end_s - start_s) if len(first) else whole
-        kept = whole & usual & (start_s >= ends_s[0]) & (end_s <= ends_s[-1])
-        first, start_s, end_s = first[kept], start_s[kept], end_s[kept]
-        before = at(start_s, self._angle_sum_rad)
-        gyro_rad = at(end_s, self._angle_sum_rad) - before
+        before = self._at(start_s, self._angle_sum_rad)
+        gyro_rad = self._at(end_s, self._angle_sum_rad) - before
         if coning:
-            gyro_rad += (
-                at(end_s, self._area_sum_rad2) - at(start_s, self._area_sum_rad2) - np.cross(before, gyro_rad)
-            ) / 2
-        return Intervals(
-            first, end_s - start_s, gyro_rad, turns_between(q[first], q[first + lag]).reshape(-1, 3)
+            area_rad2 = self._at(end_s, self._area_sum_rad2) - self._at(start_s, self._area_sum_rad2)
+            gyro_rad += (area_rad2 - np.cross(before, gyro_rad)) / 2
+        return Intervals(end_s - start_s, gyro_rad, turns_between(q[first], q[first + lag]).reshape(-1, 3))
+
+    def _at(self, times_s: Floats, sums: Floats) -> Floats:
+        ends_s = self.grid.ends_s
+        return np.column_stack(
+            [np.interp(times_s, ends_s, column) for column in sums.reshape(len(ends_s), -1).T]
         )
 
     def telling_lag(self) -> int:

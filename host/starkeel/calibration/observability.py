@@ -15,7 +15,7 @@ from starkeel.units import S_INDEX, Flags, Floats
 
 def turned_axes(grid: Grid, noise: Noise) -> Flags:
     """The axes with a motion of their own, over some span. The other columns of S are to be held."""
-    angles_rad = grid.angles_rad[np.isfinite(grid.angles_rad[:, 0])]
+    angles_rad = grid.measured_rad()
     walk_variance = noise.bias_walk_rad_s_sqrt_s**2 * len(angles_rad) * grid.step_s
     turned: list[int] = []
     steps = 1
@@ -45,7 +45,7 @@ def widened_sigma(
     )
 
     # The part of a held axis's rate that is steady, or follows another axis, hides its errors in their terms.
-    measured_rad_s = grid.angles_rad[np.isfinite(grid.angles_rad[:, 0])] / grid.step_s
+    measured_rad_s = grid.measured_rad() / grid.step_s
     rates_rad_s = np.linalg.solve(np.eye(3) + estimate[S_INDEX], (measured_rad_s - estimate[:3]).T).T
     terms = np.column_stack([np.ones(len(rates_rad_s)), rates_rad_s * turned])
     shares = np.linalg.lstsq(terms, rates_rad_s * ~turned, rcond=None)[0]

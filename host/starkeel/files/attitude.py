@@ -11,6 +11,7 @@ from starkeel.files.options import FileOptions
 from starkeel.files.stamps import TIME_ROLES, Stamps, in_order, read_stamps
 from starkeel.files.table import Table
 from starkeel.files.text import read_text
+from starkeel.rotations import conjugates
 from starkeel.units import Floats, Ints
 
 _GYRO_EXAMPLE = "time_s,wx_rad_s,wy_rad_s,wz_rad_s"
@@ -132,7 +133,7 @@ def _read_aem_segment(segment: kvn.Segment) -> tuple[Ints, Floats, tuple[str, st
     if start.startswith(_BODY_FRAMES) == end.startswith(_BODY_FRAMES):
         raise segment.error("REF_FRAME_A", f"just one of {start} and {end} must be a frame of the spacecraft")
     if start.startswith(_BODY_FRAMES):
-        start, end, q = end, start, q * [1, -1, -1, -1]
+        start, end, q = end, start, conjugates(q)
     if start.startswith(("ITRF", "LVLH", "QSW", "RSW", "RTN", "TNW", "NTW", "VNC")):
         raise segment.error(
             "REF_FRAME_A", f"{start} turns, and a gyro must be compared with an inertial frame"

@@ -26,7 +26,7 @@ from starkeel.flight.clocks import LockStep
 from starkeel.flight.connection import Rig, connect
 from starkeel.jobs.limits import check_ranges
 from starkeel.jobs.progress import Progress, no_progress
-from starkeel.rotations import conjugate, from_vector
+from starkeel.rotations import conjugate, conjugates, from_vector
 from starkeel.units import (
     ARCSEC,
     CALIBRATION_NAMES,
@@ -97,7 +97,7 @@ def calibrate_files(
         tracker.stamps.ns + (zero_ns * (tracker.stamps.scale == SECONDS) - origin_ns)
     ) / NS_PER_S + options.time_offset
 
-    q = tracker.q_reference_from_body * ([1, -1, -1, -1] if options.conjugate else 1)
+    q = conjugates(tracker.q_reference_from_body) if options.conjugate else tracker.q_reference_from_body
     q = in_body_axes(q, np.array(conjugate(from_vector(*(DEG * angle for angle in options.mount)))))
     motion = Motion(grid, times_s, q)
     refuse_mistakes(motion, options.time_offset, notices)
